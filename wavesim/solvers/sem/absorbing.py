@@ -36,10 +36,10 @@ class ElementSponge:
 
     @classmethod
     def for_waves(cls, order: int, elements: int, size: float, wavenumber: float) -> "ElementSponge":
-        """Build an absorbing layer (sponge) of stretched, damped spectral elements, for waves down to a `wavenumber`.
+        """Build an absorbing layer (sponge) of damped spectral elements that are stretched more and more outward.
 
-        The wavenumber [rad/m] is that normal to the layer, and sets the stretch. It is `elements` thick, but at least
-        2, and its elements start at `size` [m].
+        `elements` is its thickness in elements, raised to 2 if less. `size` [m] is the element size at its inner edge.
+        `wavenumber` [rad/m] is the lowest to be absorbed, normal to the layer: a lower one needs more stretch.
         """
         return cls(order, max(elements, 2), size, max(MESH_SHAPE.reach / (wavenumber * size), math.e))
 
@@ -61,9 +61,9 @@ class ElementSponge:
 
     @cached_property
     def distances(self) -> FloatArray:
-        """Each node's distance [m] from the inner edge of the absorbing layer, as (elements, nodes).
+        """Each node's approximate distance [m] from the inner edge of the absorbing layer, as (elements, nodes).
 
-        It only places the nodes: the wave equation uses the Jacobians in `slopes`.
+        It ignores the stretch within an element, and only places the nodes. The wave equation uses the true Jacobians.
         """
         widths = self.slopes @ basis_of(self.order).weights
         return (np.cumsum(widths) - widths)[:, None] + widths[:, None] * (basis_of(self.order).nodes + 1) / 2
@@ -97,10 +97,11 @@ class ElementSponge:
         return matrix
 
     def momentum_loss(self, travel: float) -> FloatArray:
-        """Return the matrix [m] that takes nodal velocities to the momentum that the absorbing layer removes in a step.
+        """Return the matrix [m] that turns nodal velocities into the momentum the absorbing layer removes per step.
 
-        It is the backward Euler rule, M (1 - inv(1 + travel inv(M) G)), for the masses M and the damping matrix G.
-        `travel` [m] is the distance that a wave covers in the step.
+        It is for a line of nodes through the layer, at unit density. `travel` [m] is the wave speed times the time
+        step. With the masses M and the damping matrix G, the backward Euler rule gives M (1 - inv(1 + travel inv(M)
+        G)).
         """
         root = np.sqrt(self.masses)
         rates, modes = np.linalg.eigh(self.friction / np.outer(root, root))

@@ -18,10 +18,11 @@ _SPARE_ELEMENTS = 2  # margin round a block: it is active as soon as a wave can 
 
 
 def active_steps(assembly: Assembly, time_axis: TimeAxis, depths: FloatArray, fastest: FloatArray) -> IntArray:
-    """Return the range of time steps in which each SIMD block of elements must be computed, as (mesh rows, blocks, 2).
+    """Return the time steps between which each block of spectral elements must be computed, as (mesh rows, blocks, 2).
 
-    A block starts when a wave can first reach it, and stops once its waves can no longer reach a receiver in time.
-    `fastest` has the highest speeds [m/s] at the evenly spaced `depths` [m].
+    A block is a few neighbouring elements of a row, computed together by SIMD. It starts no later than a wave can reach
+    it. Unless snapshots are wanted, it may stop once its waves can no longer reach a receiver within the record.
+    `fastest` has the highest wave speed [m/s] at each of the evenly spaced `depths` [m].
     """
     mesh, setup, layers = assembly.mesh, assembly.sampler.setup, assembly.operator.layers
     columns, rows = mesh.shape
@@ -30,10 +31,10 @@ def active_steps(assembly: Assembly, time_axis: TimeAxis, depths: FloatArray, fa
     right = mesh.edges[(first + WIDTH + _SPARE_ELEMENTS).clip(0, columns)]
 
     def bound(rows_at: IntArray, node: int, extreme: np.ufunc) -> FloatArray:
-        """Return the least or greatest depth [m] of a row of nodes, within each SIMD block of neighbouring elements.
+        """Return the least or greatest depth [m] of the top or base of each block of elements, as (rows, blocks).
 
-        `rows_at` are the rows of elements, and `node` picks their top (0) or bottom (-1) nodes. `extreme` is np.minimum
-        or np.maximum.
+        A block is a few neighbouring elements of a mesh row. `rows_at` holds the indices of the rows, clipped to the
+        mesh. `node` is 0 for the top and -1 for the base. `extreme` is np.minimum or np.maximum.
         """
         lines = (mesh.rows[row] for row in rows_at.clip(0, rows - 1))
         by_column = [extreme.reduce(row.top + row.fractions[node] * row.thickness, axis=1) for row in lines]
@@ -44,9 +45,10 @@ def active_steps(assembly: Assembly, time_axis: TimeAxis, depths: FloatArray, fa
     slowness = 1 / (_SPEED_MARGIN * np.maximum(fastest, 1e-3 * fastest.max()))
 
     def steps_to(x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return a lower bound on the travel time, in time steps, between each SIMD block of elements and some points.
+        """Return a lower bound on the travel time from each block of elements to the bounding box of some points.
 
-        The points `x`, `z` [m] are the sources or the receivers, and the time is that to their bounding box.
+        A block is a few neighbouring elements of a mesh row. The points `x`, `z` [m] are the sources or the receivers.
+        The result is in time steps, as (mesh rows, blocks).
         """
         across, times = np.maximum(np.maximum(left - x.max(), x.min() - right), 0), []
         for p in slowness.min() * np.sin(np.linspace(0, np.pi / 2, 6)):

@@ -30,18 +30,19 @@ class Units(NamedTuple):
 
     @property
     def time(self) -> float:
-        """The time [s] that is 1 in the dimensionless units of the time-stepping kernels."""
+        """The unit of time [s] by which the time-stepping kernels' equations are made dimensionless."""
         return self.length / self.speed
 
     @property
     def modulus(self) -> float:
-        """The stiffness [Pa] that is 1 in the dimensionless units of the time-stepping kernels."""
+        """The unit of stiffness [Pa] by which the time-stepping kernels' equations are made dimensionless."""
         return self.density * self.speed**2
 
     def field(self, is_fluid: bool) -> float:
-        """Return the factor that converts the kernels' dimensionless wavefield to SI units.
+        """Return the factor that converts the time-stepping kernels' dimensionless wavefield to SI units.
 
-        It is 1 for the velocity in rock, and density * length for a fluid's potential.
+        It is 1 for the velocity in a solid. For a fluid's potential, it is the unit of density times the unit of
+        length.
         """
         return self.density * self.length if is_fluid else 1.0
 
@@ -74,15 +75,17 @@ class Zone(NamedTuple):
     def fields_in(self, fields: Array) -> Array:
         """Return a view of the part of the flat wavefield array that belongs to this fluid or solid region of the mesh.
 
-        The shape is the SIMD layout (rows of nodes, blocks of elements, slots, order, WIDTH). The slots are the field's
-        components, their changes over the last time step, and a fluid's memory variables.
+        The shape is (rows of nodes, blocks of elements, slots, nodes across an element, SIMD lanes), with one element
+        of a block in each lane. The slots are the field's components, their changes over the last time step, and a
+        fluid's memory variables.
         """
         return fields[self.fields_at : self.fields_end].reshape(self.fields_shape)
 
     def per_mass_in(self, nodes: Array) -> Array:
-        """Return a view of the inverse nodal masses of this fluid or solid region, in the mesh's flat array `nodes`.
+        """Return a view of 1 / mass at the nodes of this fluid or solid region, from the mesh's flat array `nodes`.
 
-        The shape is the SIMD layout (rows of nodes, blocks of elements, 1, order, WIDTH).
+        The shape is (rows of nodes, blocks of elements, 1, nodes across an element, SIMD lanes), with one element of a
+        block in each lane.
         """
         return nodes[self.nodes_at : self.nodes_at + np.prod(self.nodes_shape)].reshape(self.nodes_shape)[:, :, :1]
 
@@ -116,9 +119,10 @@ class Assembly:
         return self.operator._replace(rates=np.zeros(rates.shape, rates.dtype), layers=np.zeros_like(layers))
 
     def stepping(self, dt: float, relaxation_step: float) -> Operator:
-        """Return the wave operator with its absorbing layers and attenuation discretised for time steps of `dt` [s].
+        """Return a copy of the discrete wave operator, with its absorbing layers and attenuation set for a time step.
 
-        The memory variables use the step `relaxation_step` [s].
+        The absorbing layers' damping is computed for steps of `dt` [s], and the attenuation's relaxation rates for
+        steps of `relaxation_step` [s].
         """
         operator, units, layers = self.operator, self.units, self.operator.layers.copy()
         damping = GrowingArray(operator.rock.dtype)
@@ -132,9 +136,12 @@ class Assembly:
 
 
 def _pack_sponge(matrix: FloatArray, side: int, operator: Operator) -> FloatArray:
-    """Reorder an absorbing layer's damping `matrix` for the time-stepping kernels, with its nodes in the mesh's order.
+    """Return an absorbing layer's damping matrix, rearranged into the order in which the time loop reads it.
 
-    For the left or right `side` the result is in the SIMD layout (blocks of elements, nodes, order * WIDTH).
+    `matrix` is (nodes, nodes), for a line of nodes from the layer's inner edge outward. `side` is LEFT, RIGHT, TOP or
+    BOTTOM. For LEFT and TOP both axes are reversed, so that the nodes run toward increasing x or z. For TOP and BOTTOM
+    that is all. For LEFT and RIGHT each matrix row is then moved to its node's place in the SIMD storage of `operator`,
+    which gives a zero-padded array (blocks of elements, matrix columns, places in a block).
     """
     matrix = matrix[::-1, ::-1] if side in (LEFT, TOP) else matrix
     if side in (TOP, BOTTOM):
@@ -164,7 +171,8 @@ class Assembler:
     def __init__(self, sampler: NodeSampler, dtype: np.dtype) -> None:
         """Build the assembler, which packs the `sampler`'s mesh and materials into the time-stepping kernels' arrays.
 
-        It chooses the length, speed and density that make the arrays dimensionless. They start empty, of type `dtype`.
+        It chooses the units of length, speed and density that make the arrays dimensionless. The arrays start empty,
+        and have the floating-point type `dtype`.
         """
         self._sampler, self._mesh, self._dtype = sampler, sampler.mesh, dtype
         rock, mesh = sampler.setup.rock.extremes, sampler.mesh
@@ -217,11 +225,12 @@ class Assembler:
         )
 
     def _schedule(self, table: IntArray) -> tuple[IntArray, IntArray]:
-        """Return the order in which a time step updates the mesh's rows, and where each stage in that order starts.
+        """Return the order in which a time step updates the mesh's rows, and the bounds of the stages in that order.
 
-        `table` has one entry (a sweep) for each row. A stage is a group of rows that must be updated in one go: the two
-        sides of a fluid-solid boundary, fluid first, or a top or bottom absorbing layer, whose range of rows is also
-        recorded here. Any other row is a stage by itself.
+        `table` describes the rows from the top down, with an extra entry for the bottom nodes of each fluid or solid
+        region. A stage is a group of entries that must be updated in one go: the two sides of a fluid-solid boundary,
+        fluid first, or a top or bottom absorbing layer. Any other entry is a stage by itself. The range of entries in
+        each of those absorbing layers is also recorded in this assembler.
         """
         order, starts = np.arange(len(table)), np.ones(len(table) + 1, bool)
         for last in np.flatnonzero(table[:-1, storage.HAS_ELEMENTS] == 0):
@@ -238,10 +247,11 @@ class Assembler:
         return order, np.flatnonzero(starts)
 
     def _zone(self, rows: range, above: Zone | None) -> tuple[Zone, IntArray, IntArray]:
-        """Pack the element `rows` of one fluid or solid region (zone) into the time-stepping kernels' arrays.
+        """Sample the model in one fluid or solid region of the mesh, and pack it into the time loop's arrays.
 
-        Returns the zone's layout in memory, and the kernels' tables of offsets for each of its rows (sweeps) and for
-        each SIMD block of elements. Its wavefield is placed after that of the zone `above`.
+        `rows` holds the indices of the region's rows of elements. `above` is the region above it, if any, whose
+        wavefield comes just before in memory. Returns the region's layout in memory, and two tables of offsets and
+        flags: one by row, and one by row and SIMD block of elements. Both have an extra row for the bottom nodes.
         """
         mesh, order = self._mesh, self._mesh.order
         is_fluid = mesh.rows[rows[0]].band.is_fluid
@@ -285,9 +295,10 @@ class Assembler:
         return zone, sweeps, blocks
 
     def _geometry_at(self, row: ElementRow) -> int:
-        """Return the offset in `Operator.geometry` of an element row's slopes and Jacobians, storing them if new.
+        """Store the slopes and Jacobians of a `row` of elements in the flat geometry array, and return their offset.
 
-        All the rows between the same two mesh-following curves share one copy.
+        Rows that are cut from the same band of the mesh, between the same two curves, share one copy, which is stored
+        once.
         """
         key = id(row.top), id(row.thickness)
         if key not in self._geometry_of:
@@ -305,9 +316,11 @@ class Assembler:
         return self._geometry_of[key]
 
     def _add_to(self, sums: _NodeSums, lines: slice, index: int, rock: RowRock, kind: int) -> None:
-        """Add element row `index` to the running `sums` of nodal masses, fluid volumes and absorbing-edge impedances.
+        """Add the nodal masses, fluid volumes and edge impedances of one row of elements to the running `sums`.
 
-        The sums cover one fluid or solid region of the mesh, and `lines` selects this row's nodes in them.
+        The sums cover one fluid or solid region of the mesh, and the impedances serve the absorbing layers. `index` is
+        the row's number in the mesh, `rock` has its material properties, and `lines` selects its rows of nodes in the
+        sums. `kind` says whether the waves are P-SV, SH or acoustic.
         """
         mesh, units, row = self._mesh, self._units, self._mesh.rows[index]
         heights = (mesh.basis.weights * row.slopes)[:, None] * row.thickness[:, None] / units.length
@@ -320,10 +333,10 @@ class Assembler:
             sums.volumes[lines] += assembled(areas.swapaxes(0, 1))
 
         def impedances(where: Any, strains: Sequence[int]) -> FloatArray:
-            """Return the impedance, sqrt(modulus * inertia), at the edge nodes `where`, for the absorbing layers.
+            """Return the dimensionless wave impedances, sqrt(modulus * inertia), at some edge nodes of a mesh row.
 
-            There is one result for each of `strains`, the indices of the diagonal moduli that govern the outgoing
-            waves.
+            `where` indexes those nodes in an array (elements, nodes down, nodes across). `strains` holds Voigt indices
+            k, each of which picks the unrelaxed modulus (k, k) and gives one row of the result.
             """
             unit = 1 / units.density if kind == FLUID else units.modulus
             moduli = np.array([np.broadcast_to(rock.body.unrelaxed[k, k], heights.shape)[where] for k in strains])
@@ -338,10 +351,11 @@ class Assembler:
                 sums.impedances[end] = assembled(impedances(np.s_[:, at], strains) * widths[:, 0])
 
     def _bound_speeds(self, sums: _NodeSums, nodes: FloatArray) -> None:
-        """Update the wave speed that scales each absorbing layer's damping, to cover one more fluid or solid region.
+        """Raise the wave speed stored for each absorbing layer, if a fluid or solid region of the mesh needs more.
 
-        It is the highest ratio of impedance to inertia among the layer's nodes. With a lower speed, the damping could
-        remove more momentum than the nodes have.
+        The speed scales the layer's damping, and must be at least impedance / inertia at each of its nodes. With less,
+        the damping could remove more momentum than a node has. `sums` has the region's edge impedances, and `nodes` its
+        1 / mass at each node.
         """
         for side, impedances in sums.impedances.items():
             sponge = self._mesh.sponges[side]
@@ -353,10 +367,11 @@ class Assembler:
             self._speeds[side] = max(self._speeds[side], _SPEED_MARGIN * speeds.max())
 
     def _node_lines(self, sums: _NodeSums, kind: int, is_free: bool) -> tuple[FloatArray, FloatArray]:
-        """Return the 1 / mass and relaxation rates of the nodes of one fluid or solid region, laid out for SIMD.
+        """Return 1 / mass and the relaxation rates at the nodes of one fluid or solid region, as two SIMD arrays.
 
-        An attenuating fluid also has its relaxation strengths in the first array, and otherwise the rates are empty.
-        `is_free` says that the region's top is a free surface, where a fluid's pressure is held at zero.
+        `sums` has the nodes' masses and volumes. Only an attenuating fluid has rates here, and its first array also
+        holds the relaxation strengths. Otherwise the second array is empty. If `is_free` is true, the top is a free
+        surface, and a fluid gets 1 / mass = 0 there to hold its pressure at zero.
         """
         slots, rates = [(1 / sums.masses).real], []
         if kind == FLUID and sums.masses.imag.any():
@@ -375,10 +390,11 @@ class Assembler:
         return lines(slots), lines(rates) if rates else np.zeros(0)
 
     def _couple(self, upper: Zone, lower: Zone, last_sweep: IntArray, first_sweep: IntArray) -> None:
-        """Prepare the coupling across the fluid-solid boundary between two stacked regions of the mesh.
+        """Store what the time loop needs to couple a fluid and a solid at the boundary between two mesh regions.
 
-        It stores the boundary's normals, and tells the fluid where the solid's field is. `last_sweep` and `first_sweep`
-        are the kernels' table entries for the mesh rows just above and below it. The fluid's is changed in place.
+        Either `upper` or `lower` may be the fluid. `last_sweep` and `first_sweep` are the rows of the kernels' offset
+        table for the nodes just above and just below the boundary. The boundary's normals are stored, and their offset
+        and that of the solid's field are written into whichever of those two rows is the fluid's.
         """
         mesh, is_floor = self._mesh, upper.kind == FLUID
         fluid, solid = (last_sweep, first_sweep) if is_floor else (first_sweep, last_sweep)
@@ -388,7 +404,10 @@ class Assembler:
         fluid[storage.PARTNER_AT] = solid[storage.FIELDS_AT]
 
     def _place_side(self, side: int) -> None:
-        """Note in the kernels' tables which nodes and elements the left or right absorbing layer covers."""
+        """Record where the nodes of the left or right absorbing layer are stored, in the time-stepping kernels' tables.
+
+        `side` is LEFT or RIGHT.
+        """
         mesh, sponge = self._mesh, self._mesh.sponges[side]
         assert sponge is not None
         first = 0 if side == LEFT else (mesh.shape[0] - sponge.elements) * mesh.order
@@ -398,9 +417,10 @@ class Assembler:
         self._add_places(side, sponge, np.outer((block - block[0]) * self._line + node * WIDTH + lane, [1, 0]))
 
     def _place_end(self, end: int, zone: Zone, impedances: FloatArray) -> None:
-        """Note in the kernels' tables the rows of nodes and the `impedances` of the top or bottom absorbing layer.
+        """Record where the nodes of the top or bottom absorbing layer are stored, in the time-stepping kernels' tables.
 
-        `zone` is the fluid or solid region of the mesh that holds the layer.
+        `end` is TOP or BOTTOM, and `zone` is the fluid or solid region of the mesh that holds the layer. `impedances`
+        (field components, nodes along x) are the weights on the layer's damping, and are stored too.
         """
         sponge = self._mesh.sponges[end]
         assert sponge is not None
@@ -410,9 +430,10 @@ class Assembler:
         self._layers[end, storage.WEIGHTS_AT] = self._weights.add(in_lines(impedances, self._mesh.order).swapaxes(0, 1))
 
     def _add_places(self, side: int, sponge: ElementSponge, places: IntArray) -> None:
-        """Add the memory offsets `places` of an absorbing layer's nodes to the list by which the kernels find them.
+        """Append the storage offsets of an absorbing layer's nodes to the list by which the time loop finds them.
 
-        Their number and their start in that list are noted in the table entry for this `side` of the mesh.
+        `places` has one row of offsets for each node through the thickness of the layer `sponge`. The number of rows
+        and their start in the list are recorded for this `side` of the mesh: left, right, top or bottom.
         """
         self._layers[side, [storage.SIZE, storage.PLACES_AT]] = len(sponge.masses), sum(map(len, self._places))
         self._places.append(places)

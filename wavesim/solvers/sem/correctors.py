@@ -47,18 +47,20 @@ class Correctors:
     ) -> "Correctors | None":
         """Build the corrections that recover the true field at sources or receivers in elements that interfaces cross.
 
-        Such elements are simulated with an averaged medium, and these are its homogenisation correctors. The points lie
-        at the reference coordinates `xi`, `eta` in the `columns` of a `row`. Returns None if none of their elements
-        mixes materials. Every element of a gridded model counts as mixed.
+        Such spectral elements are simulated with an averaged medium, and these are its homogenisation correctors. The
+        points lie in one mesh `row`. `columns` holds their elements' indices, and `xi`, `eta` their coordinates there,
+        from -1 to 1. Returns None if none of those elements mixes materials. Every element of a gridded model counts as
+        mixed.
         """
         pieces = sampler.cut(row, columns)
         return cls(sampler, row, columns, xi, eta, pieces) if (pieces.layer < 0).any() else None
 
     def strains(self, medium: Medium, frequency: float) -> Array:
-        """Return the weights that give the true strain at sources or receivers in elements that interfaces cross.
+        """Return the weights that give the true strain at sources or receivers from the strains at an element's nodes.
 
-        They act on the strains at the element's nodes, which are those of an averaged medium. `medium` is the true
-        material at the points. The weights are for one `frequency` [Hz], as (points, nodes, nodes, strains, strains).
+        Where interfaces cross a spectral element, its nodes have the strains of an averaged medium, and the weights
+        convert those to the true material at the points, `medium`. In other elements they only interpolate. They are
+        for one `frequency` [Hz], as (points, nodes down, nodes across, strains at the point, strains at the node).
         """
         basis, is_mixed = self.sampler.mesh.basis, self._nodes.is_mixed[:, None, None, None, None]
         stiffness = medium.stiffness(frequency)
@@ -71,10 +73,11 @@ class Correctors:
         return uncorrected + is_mixed * (found - np.eye(found.shape[-1])) * smooth[..., None, None]
 
     def kinks(self) -> FloatArray:
-        """Return the correction to the field interpolated at sources or receivers in elements that interfaces cross.
+        """Return the weights that correct the field interpolated at sources or receivers for its kinks at interfaces.
 
-        The true field has a kink at each interface, which the element's smooth polynomial lacks. The correction is a
-        set of weights on the nodes' strains, as (points, nodes, nodes, components, strains).
+        The true field has a kink at each interface inside a spectral element, which the element's smooth polynomial
+        lacks. The weights multiply the strains at the element's nodes, and are zero for an element in one layer. The
+        shape is (points, nodes down, nodes across, field components, strains).
         """
         basis, mesh, mixed = self.sampler.mesh.basis, self.sampler.mesh, np.flatnonzero(self._nodes.is_mixed)
         xi, eta, dip, columns = self.xi[mixed], self.eta[mixed], self._dips[mixed], self.columns[mixed]
@@ -99,12 +102,14 @@ class Correctors:
     def _jumps(
         self, edges: FloatArray, line: Any, position: FloatArray, dip: FloatArray, slope: FloatArray, along_z: bool
     ) -> Array:
-        """Integrate the true strain minus the averaged medium's strain across an element, up to a source or receiver.
+        """Return weights that integrate the true strain minus the averaged medium's, along a path through an element.
 
-        This gives the part of the field that averaging the interfaces smoothed away. `line` indexes the uniform pieces
-        on the path, which lie between `edges`, and the integral ends at `position`. `slope` is that of the interfaces,
-        as seen with the path pointing down. The result (points, nodes, components, q) has weights on q, the strain
-        along the interfaces and the tractions on them, at the path's nodes.
+        The integral is the part of the field at a source or receiver that is lost by averaging the interfaces. The path
+        runs down the element if `along_z` is true, and else across it, from the coordinate -1 to the point's
+        `position`. `line` indexes the uniform pieces on the path, which lie between `edges`. The interfaces have this
+        `dip` [rad], and `slope` is their dz/dx for a path down, or dx/dz for one across. The weights are
+        (points, path's nodes, field components, q), where q is the strain along the interfaces and the tractions on
+        them.
         """
         basis = self.sampler.mesh.basis
         stiffness = {at: each[line][:, None] for at, each in self.pieces.properties.stiffness.items()}
@@ -142,20 +147,21 @@ class Correctors:
         return self.sampler.of_pieces(self.pieces, self.row.band.is_fluid)
 
     def _at_nodes(self, frequency: float) -> Array:
-        """Return the matrices that convert strain to the quantities that are continuous across the model's interfaces.
+        """Return matrices that convert strain to the strain along the interfaces and the tractions on them.
 
-        Those are the strain along an interface and the tractions on it. An element that interfaces cross is simulated
-        with an averaged medium, and these quantities let the true field at a source or receiver in it be recovered.
-        There is one matrix for each node of each such point's element, from the averaged stiffness at `frequency` [Hz].
+        Those quantities are continuous across interfaces, so they are the same in the true and the averaged medium.
+        There is a matrix for each node of the spectral element that holds each source or receiver. It uses the averaged
+        stiffness at that node, at `frequency` [Hz].
         """
         return _to_continuous(self._nodes.body.stiffness(2 * np.pi * frequency), self._dips)
 
 
 def _to_continuous(stiffness: Matrix, dip: FloatArray) -> Array:
-    """Return the matrices that convert strains to the quantities q that are continuous across a dipping interface.
+    """Return matrices that convert strains to the strain along a dipping interface and the tractions on it.
 
-    Those are the strain along the interface and the tractions on it, in a material of this `stiffness`. Each source or
-    receiver point has its own `dip` [rad]. The shape is (points, .., .., q, strains).
+    Those are the quantities that are continuous across the interface. `stiffness` maps pairs of Voigt indices to moduli
+    of shape (points, m, n), and `dip` [rad] has one value for each point. The result is (points, m, n, 3, 3) for P-SV,
+    and (points, m, n, 2, 2) for SH or a fluid.
     """
     cos, sin, zero, matrices = np.cos(dip), np.sin(dip), np.zeros_like(dip), to_voigt(stiffness)
     is_scalar = matrices.shape[-1] == 2

@@ -56,11 +56,12 @@ from wavesim.solvers.sem.vectors import (
 
 @inlined
 def differentiate(nodes: Any, fields: Array, at: int, next_block: int, next_row: int, work: Array, to: int) -> None:
-    """Differentiate one wavefield component along the reference axes xi and eta, in one SIMD block of elements.
+    """Differentiate one wavefield component across and down a block of spectral elements, into the array `work`.
 
-    The block starts at offset `at` in `fields`. `next_block` and `next_row` are the strides to the block on the right
-    and to the next row of nodes. d/dxi goes to offset `to` in the scratch array `work`, and d/deta right after it.
-    `nodes` is any tuple with one item for each node along an element's edge.
+    A block is a few neighbouring elements, one in each SIMD lane. It starts at offset `at` in `fields`, and
+    `next_block` and `next_row` are the strides to the block on the right and to the next row of nodes. The derivatives
+    are by the elements' own coordinates, from -1 to 1. Those across go to offset `to` in `work`, and those down follow
+    them. `nodes` is any tuple with one item for each node along an element's edge.
     """
     size = len(nodes)
     row, along_eta = size * WIDTH, to + size * size * WIDTH
@@ -77,10 +78,11 @@ def differentiate(nodes: Any, fields: Array, at: int, next_block: int, next_row:
 
 @inlined
 def integrate_down(nodes: Any, work: Array, at: int) -> None:
-    """Compute the part of the nodal forces that comes from the vertical stress flux, in one SIMD block of elements.
+    """Turn the vertical stress fluxes in a block of spectral elements into their part of the nodal forces, in place.
 
-    The fluxes (quadrature-weighted stresses) at offset `at` in `work` are replaced by their weak derivative along eta,
-    the element's downward coordinate. `nodes` is any tuple with one item for each node along an element's edge.
+    The fluxes are quadrature-weighted stresses, at offset `at` in the scratch array `work`. They are replaced by their
+    weak-form derivative down each element. A block is a few neighbouring elements, one in each SIMD lane. `nodes` is
+    any tuple with one item for each node along an element's edge.
     """
     row = len(nodes) * WIDTH
     for first in range(at, at + row, WIDTH):
@@ -89,10 +91,12 @@ def integrate_down(nodes: Any, work: Array, at: int) -> None:
 
 @inlined
 def _metric(geometry: Array, at: int, fraction: float, per_height: float, weighted_height: float) -> Any:
-    """Return the factors that map derivatives and integrals from the reference element to x and z, at one node.
+    """Return the five geometric factors that convert derivatives and integrals to x and z, at one node of an element.
 
-    They are SIMD vectors over neighbouring elements: the slope dz/dx, 1 / x_xi, 1 / z_eta, w_j z_eta and w_i x_xi. x_xi
-    and z_eta are the Jacobians of the element's mapping, and w the quadrature weights.
+    With the element's coordinates xi (across) and eta (down) and the quadrature weights w, they are the slope dz/dx,
+    dxi/dx, deta/dz, w dz/deta and w dx/dxi. Each is a SIMD vector over neighbouring elements. The part that depends on
+    x is read from offset `at` in `geometry`. The node lies a `fraction` of the way down its stack of element rows.
+    `per_height` is 1 / (d fraction / d eta), and `weighted_height` is w (d fraction / d eta).
     """
     return (
         load(geometry, at + TOP_SLOPE * WIDTH) + load(geometry, at + THICKNESS_SLOPE * WIDTH) * fraction,
@@ -105,7 +109,12 @@ def _metric(geometry: Array, at: int, fraction: float, per_height: float, weight
 
 @inlined
 def _gradient(work: Array, at: int, plane: int, metric: Any) -> Any:
-    """Return d/dx and d/dz at one node, from d/dxi at offset `at` in `work` and d/deta one `plane` further on."""
+    """Return a field's derivatives d/dx and d/dz at one node of a spectral element, by the chain rule.
+
+    The scratch array `work` has the derivatives by the element's own coordinates: across it at offset `at`, and down it
+    at `at` + `plane`. `metric` has the node's geometric factors. All values are SIMD vectors over neighbouring
+    elements.
+    """
     slope, per_width, per_height, _, _ = metric
     along_z = load(work, at + plane) * per_height
     return load(work, at) * per_width - slope * along_z, along_z
@@ -113,10 +122,11 @@ def _gradient(work: Array, at: int, plane: int, metric: Any) -> Any:
 
 @inlined
 def _store_flux(work: Array, at: int, plane: int, metric: Any, along_x: Any, along_z: Any) -> None:
-    """Store the stress at one node, weighted for the integral that gives an element's elastic forces, in `work`.
+    """Weight the stresses at one node for the integral that gives an element's forces, and store them in `work`.
 
-    `along_x` and `along_z` are the stresses that act on one field component. `metric` turns them into fluxes along the
-    element's reference axes: that along xi goes to offset `at`, and that along eta one `plane` further on.
+    `along_x` and `along_z` are the two stresses that drive one field component, such as sxx and sxz. `metric` has the
+    node's slope, Jacobians and quadrature weights. The resulting flux across the element goes to offset `at`, and the
+    flux down it to `at` + `plane`.
     """
     slope, _, _, height, width = metric
     store(work, at, along_x * height)
@@ -125,9 +135,10 @@ def _store_flux(work: Array, at: int, plane: int, metric: Any, along_x: Any, alo
 
 @inlined
 def _relaxed(memory: Array, at: int, strain: Any, rate: Any) -> Any:
-    """Advance the memory variable at offset `at` by one trapezoid step, and return its value at the present time.
+    """Advance an attenuation memory variable by one trapezoid time step, and return its value at the present time.
 
-    The variable m obeys dm/dt = r (strain - m). `rate` is r h / (2 + r h), for the time step h.
+    The variable m obeys dm/dt = r (`strain` - m). Its state, at offset `at` in `memory`, is updated in place. `rate` is
+    r h / (2 + r h), for the time step h.
     """
     now = load(memory, at) + rate * strain
     store(memory, at, now + rate * (strain - now - now))
@@ -136,9 +147,10 @@ def _relaxed(memory: Array, at: int, strain: Any, rate: Any) -> Any:
 
 @inlined
 def _hooke(rock: Array, at: int, exx: Any, ezz: Any, exz: Any, coupled: int) -> Any:
-    """Apply Hooke's law for P-SV: return the stresses xx, zz and xz, and the offset of the next moduli in `rock`.
+    """Apply Hooke's law to P-SV strains: return the stresses xx, zz and xz, and the offset just past the moduli used.
 
-    `exz` is the engineering shear strain. The moduli start at offset `at`, and include c15 and c35 if `coupled`.
+    `exz` is the engineering shear strain. The flat array `rock` has SIMD vectors of c11, c13, c33 and c55 from offset
+    `at`. If `coupled` is nonzero, c15 and c35 follow and are applied too.
     """
     c13 = load(rock, at + WIDTH)
     sxx, szz = load(rock, at) * exx + c13 * ezz, c13 * exx + load(rock, at + 2 * WIDTH) * ezz
@@ -151,9 +163,11 @@ def _hooke(rock: Array, at: int, exx: Any, ezz: Any, exz: Any, coupled: int) -> 
 
 @inlined
 def _scalar_hooke(rock: Array, at: int, ex: Any, ez: Any, coupled: int) -> Any:
-    """Apply Hooke's law for SH or a fluid: return the stresses along x and z, and the next moduli's offset in `rock`.
+    """Apply Hooke's law for SH or a fluid: return the stresses along x and z, and the offset past the moduli used.
 
-    `ex` and `ez` are the field's gradient. The moduli start at offset `at`, and include c15 if `coupled`.
+    `ex` and `ez` are the field's gradient. The flat array `rock` has SIMD vectors of the moduli along x and along z
+    from offset `at`. If `coupled` is nonzero, a cross term follows and is applied too. In a fluid, the reciprocal of
+    density takes the place of the moduli.
     """
     sx, sz = load(rock, at) * ex, load(rock, at + WIDTH) * ez
     if not coupled:
@@ -164,11 +178,12 @@ def _scalar_hooke(rock: Array, at: int, ex: Any, ez: Any, coupled: int) -> Any:
 
 @inlined
 def fluxes(operator: Operator, sweep: int, block: int, memory: Array, work: Array, psv: bool, simple: bool) -> None:
-    """Apply Hooke's law in one SIMD block of elements: turn the field's derivatives in `work` into stress fluxes.
+    """Apply Hooke's law in one block of spectral elements: overwrite the field's derivatives in `work` with stresses.
 
-    A flux is the quadrature-weighted stress along a reference axis, xi or eta. `sweep` is the block's mesh row. Its
-    attenuation `memory` variables are advanced too. `psv` is false for a scalar field (SH or a fluid). `simple`
-    promises a material with no attenuation and no c15 or c35, so that the compiler can drop those terms.
+    The stresses are stored as fluxes across and down each element, weighted for quadrature. The attenuation `memory`
+    variables are advanced too. A block is a few neighbouring elements, and `sweep` is the index of its mesh row. `psv`
+    is true for P-SV, and false for SH or a fluid. If `simple` is true, the terms for attenuation and for a tilted
+    symmetry axis are left out.
     """
     size, table, rock, rates = len(operator.weights), operator.blocks[sweep, block], operator.rock, operator.rates
     plane, geometry = size * size * WIDTH, operator.sweeps[sweep, GEOMETRY_AT] + block * size * GEOMETRY_VECTORS * WIDTH

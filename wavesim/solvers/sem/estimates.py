@@ -9,11 +9,12 @@ from wavesim.solvers.sem.sampling import NodeSampler
 
 
 def estimated_limit(sampler: NodeSampler, sizes: SizeMap, fastest: FloatArray) -> float:
-    """Estimate the CFL limit [s] of the `sampler`'s mesh, from the `fastest` speeds v [m/s] on the grid of `sizes`.
+    """Estimate the longest stable time step [s] (CFL limit) of the `sampler`'s mesh, from element sizes and speeds.
 
-    The limit is 2 / w, with w^2 = v^2 L (a + b / 3), where L is the highest eigenvalue of one line of nodes. a is the
-    larger and b the smaller of |grad xi|^2 and |grad eta|^2, as the highest mode is a P wave along one axis and an S
-    wave along the other. A scalar field has a + b.
+    `fastest` has the highest wave speed v [m/s] at each point of the x-z grid of `sizes`. The limit is 2 / w in the
+    worst element, with w^2 = v^2 L (a + b / 3). L is the highest eigenvalue of a 1-D reference element. a is the larger
+    and b the smaller of (2 / width)^2 and (2 / height)^2, adjusted for slope and for larger neighbours. The highest
+    mode is a P wave along one axis and an S wave along the other, hence b / 3. SH waves and fluids have a + b.
     """
     mesh, basis = sampler.mesh, sampler.mesh.basis
     eigenvalues = np.linalg.eigvals(basis.derivative.T * basis.weights @ basis.derivative / basis.weights[:, None])
@@ -32,9 +33,11 @@ def estimated_limit(sampler: NodeSampler, sizes: SizeMap, fastest: FloatArray) -
 
 
 def _with_neighbours(rates: FloatArray, axis: int) -> FloatArray:
-    """Reduce each element's rate, speed / size [1/s], where both its neighbours along `axis` have lower rates.
+    """Return the elements' `rates`, each reduced if both its neighbours along `axis` have lower ones.
 
-    The highest modes lie on the nodes that two elements share, so a lone small element limits the time step less.
+    `rates` is wave speed / element size [1/s], as (rows, columns), and the highest sets the stable time step. A lone
+    small element limits that step less than its rate implies, as the highest modes lie on the nodes that elements
+    share.
     """
     padded = np.pad(np.moveaxis(rates, axis, 0), [(1, 1), (0, 0)])
     neighbours = np.moveaxis(np.maximum(padded[2:], padded[:-2]), 0, axis)

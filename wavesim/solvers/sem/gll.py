@@ -34,33 +34,37 @@ class Basis:
         return len(self.nodes) - 1
 
     def at(self, position: Values) -> FloatArray:
-        """Return the interpolation weight of each node at each `position` from -1 to 1, on a new last axis."""
+        """Return the weights that interpolate from a 1-D spectral element's nodes to each `position`, from -1 to 1.
+
+        The shape is that of `position`, with a last axis added for the nodes.
+        """
         powers = legendre.legvander(position, self.order).reshape(*np.shape(position), -1)
         return powers @ self.to_legendre
 
     def integrals(self, edges: FloatArray) -> FloatArray:
-        """Integrate each node's basis polynomial between consecutive `edges`, which lie from -1 to 1.
+        """Integrate the Lagrange basis polynomial of each node of a spectral element between consecutive `edges`.
 
-        `edges` is (..., pieces + 1), and the result (..., nodes, pieces).
+        `edges` is (..., intervals + 1), in the element's coordinate from -1 to 1. The result is
+        (..., nodes, intervals).
         """
         return np.diff(legendre.legvander(edges, self.order + 1) @ legendre.legint(self.to_legendre), axis=-2).mT
 
     @cached_property
     def drop_top_degree(self) -> FloatArray:
-        """The matrix that removes the highest Legendre term, P_N, from values at the nodes.
+        """The matrix that removes the highest-degree Legendre term from a polynomial given at an element's nodes.
 
-        The derivative of a field has no such term.
+        The derivative of a field along the element has no such term.
         """
         highest = legendre.legvander(self.nodes, self.order)[:, -1]
         return np.eye(self.order + 1) - np.outer(highest, self.to_legendre[-1])
 
     def projection(self, edges: FloatArray, of_compliance: bool = True) -> FloatArray:
-        """Return the weights (..., nodes, pieces) that project a piecewise-constant property onto an element's nodes.
+        """Return the weights (..., nodes, pieces) that average a piecewise-constant property onto an element's nodes.
 
-        The property is constant between `edges` (..., pieces + 1). The weights keep its Legendre moments, and some are
-        negative. If it is a compliance (`of_compliance`), the highest Legendre term, P_N, is dropped and P_(N-1) is
-        reduced, as they would stiffen the element. A strain has no P_N term, and would need one to carry a varying
-        stress through a compliance that has P_(N-1).
+        The pieces lie between `edges` (..., pieces + 1), from -1 to 1. The weights keep the property's Legendre
+        moments, so some are negative. But if `of_compliance` is true, the highest Legendre term, P_N, is dropped and
+        P_(N-1) is reduced. In a compliance (1 / modulus) those terms would stiffen the element, as its strain has no
+        P_N term with which to respond to them.
         """
         kept = np.append(np.ones(self.order - 1), [_NEXT_TO_LAST, 0] if of_compliance else [1, 1])
         fading = np.linalg.solve(self.to_legendre, kept[:, None] * self.to_legendre)
@@ -91,5 +95,8 @@ def assembled(values: Array) -> Array:
 
 
 def by_element(values: Array, order: int) -> Array:
-    """View values at the nodes of a line, (..., nodes), element by element, as (..., elements, order + 1)."""
+    """View the values at the nodes along a line of spectral elements, element by element.
+
+    The shape goes from (..., nodes) to (..., elements, order + 1). A node that two elements share appears in both.
+    """
     return np.lib.stride_tricks.sliding_window_view(values, order + 1, axis=-1)[..., ::order, :]

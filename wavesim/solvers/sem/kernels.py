@@ -71,7 +71,10 @@ _ON_FLUID, _FLUID_BEFORE = 2, 3
 
 
 def work_size(order: int, layer_nodes: int) -> int:
-    """Return the length of one thread's scratch array, for absorbing layers up to `layer_nodes` nodes thick."""
+    """Return the number of values in the scratch array that one thread needs to step a spectral-element mesh.
+
+    `order` is the elements' polynomial order, and `layer_nodes` the thickness in nodes of the thickest absorbing layer.
+    """
     size = order + 1
     return (4 * size * size + 2 * size + layer_nodes * order) * WIDTH
 
@@ -85,20 +88,22 @@ def _scratch_at(operator: Operator) -> int:
 
 @inlined
 def _is_active(shot: Shot, sweep: int, block: int, step: int) -> bool:
-    """Whether a SIMD block of elements in the mesh row `sweep` must be computed at this time `step`.
+    """Whether the time `step` lies in the range in which one block of spectral elements has to be computed.
 
-    It is skipped before any wave can reach it, and once its waves can no longer reach a receiver within the record.
+    A block is a few neighbouring elements of a row. `sweep` is the index of the row, and `block` that of the block in
+    it. The range is read from `shot`. It lets a block be skipped, for example before any wave can reach it.
     """
     return shot.active[sweep, block, 0] <= step < shot.active[sweep, block, 1]
 
 
 @inlined
 def _accelerate(operator: Operator, sweep: int, line: int, fields: Array, at: int, force: Any) -> Any:
-    """Return the acceleration, `force` / mass, of one line of nodes in a SIMD block of elements.
+    """Return `force` / mass, the field's second time derivative, for one row of nodes in a block of spectral elements.
 
-    `sweep` is the mesh row, `line` numbers the line in it, and its field is at offset `at` in `fields`. In a fluid the
-    result is the unrelaxed modulus times the dilatation. If the fluid attenuates, its memory variables are advanced
-    here and subtracted.
+    A block is a few neighbouring elements, one in each SIMD lane, and `force` is a tuple of SIMD vectors. `sweep` is
+    the index of the row of elements, and `line` numbers this row of nodes within it. In an attenuating fluid, the
+    nodes' memory variables are also advanced in place, and their effect is subtracted from the result. They are stored
+    in the flat array `fields`, after the nodes' field, which starts at offset `at`.
     """
     owned, mechanisms = operator.weights[:-1], operator.sweeps[sweep, NODE_MECHANISMS]
     length = len(owned) * WIDTH
@@ -116,9 +121,10 @@ def _accelerate(operator: Operator, sweep: int, line: int, fields: Array, at: in
 
 @inlined
 def _leapfrog(fields: Array, at: int, to_change: int, increase: Any) -> None:
-    """Take one leapfrog step on a line of nodes: v += `increase`, then u += v.
+    """Take one leapfrog time step on a short row of mesh nodes, in place: v += `increase`, then u += v.
 
-    The field u is at offset `at` in `fields`, and its change per step v is `to_change` further on.
+    The field u starts at offset `at` in the flat array `fields`, and its change per step v at `at` + `to_change`.
+    `increase` is the acceleration times dt^2, as a tuple of SIMD vectors.
     """
     change = plus(load_line(fields, at + to_change, WIDTH, increase), increase)
     store_line(fields, at + to_change, WIDTH, change)
@@ -127,9 +133,10 @@ def _leapfrog(fields: Array, at: int, to_change: int, increase: Any) -> None:
 
 @inlined
 def _damp(fields: Array, at: int, to_change: int, loss: Any) -> None:
-    """Damp the wavefield on a line of nodes in an absorbing layer: subtract `loss` from both u and v, in place.
+    """Subtract `loss` from a field u and from its change per time step v, on a short row of absorbing-layer nodes.
 
-    The field u is at offset `at` in `fields`, and its change per time step v is `to_change` further on.
+    Both are changed in place in the flat array `fields`, where u starts at offset `at` and v at `at` + `to_change`.
+    `loss` is a tuple of SIMD vectors.
     """
     for first in (at, at + to_change):
         store_line(fields, first, WIDTH, minus(load_line(fields, first, WIDTH, loss), loss))
@@ -137,10 +144,10 @@ def _damp(fields: Array, at: int, to_change: int, loss: Any) -> None:
 
 @inlined
 def _add_source(shot: Shot, place: int, step: int, plane: int, work: Array) -> None:
-    """Add the source's forces at this time `step` to the elastic forces of one SIMD block of elements, in `work`.
+    """Add the seismic source's forces at this time `step` to the nodal forces on one block of spectral elements.
 
-    `place` numbers the block, row by row through the mesh. `plane` is the number of nodal values in a block, which is
-    the length of each section of the scratch array `work`.
+    A block is a few neighbouring elements of a row, and `place` is its index in the whole mesh. Its nodal forces are in
+    the scratch array `work`, which is divided into sections of `plane` values. A block with no source is unchanged.
     """
     for term in range(shot.first_force[place], shot.first_force[place + 1]):
         for component in range(2):
@@ -162,10 +169,12 @@ def _sweep(
     passed: Array,
     work: Array,
 ) -> None:
-    """Advance the wavefield by one time step in the row of spectral elements with the index `sweep`.
+    """Advance the wavefield `fields` and the attenuation `memory` in place by one time step, in one row of the mesh.
 
-    The last row of nodes of a fluid or solid region, which no element owns, has an index of its own. `dt2` is the
-    squared time step. `passed` brings the forces from the row above, and takes those for the row below.
+    `sweep` is the row's index. It is a row of spectral elements, or the bottom row of nodes of a fluid or solid region.
+    Parts of the row that `shot` marks as inactive at this `step` are skipped. `dt2` is the squared time step, and
+    `work` is scratch space. `passed` brings the forces on the nodes shared with the row above, and is overwritten with
+    the forces on those shared with the row below.
     """
     nodes, owned = operator.weights, operator.weights[:-1]
     row, blocks = operator.sweeps[sweep], operator.blocks.shape[1]
@@ -227,7 +236,10 @@ def _sweep(
 
 @subroutine
 def _absorb_at_side(operator: Operator, sweep: int, side: int, fields: Array, work: Array) -> None:
-    """Apply one time step of the left or right absorbing layer's damping to the nodes of one row of elements."""
+    """Damp the wavefield `fields` in place for one time step, where one mesh row crosses a side absorbing layer.
+
+    `sweep` is the row's index, `side` is LEFT or RIGHT, and `work` is scratch space.
+    """
     owned, row, layer = operator.weights[:-1], operator.sweeps[sweep], operator.layers[side]
     blocks = operator.blocks.shape[1]
     length, components, spare = len(owned) * WIDTH, 2 if row[KIND] == SOLID else 1, _scratch_at(operator)
@@ -253,7 +265,11 @@ def _absorb_at_side(operator: Operator, sweep: int, side: int, fields: Array, wo
 
 @subroutine
 def _absorb_at_end(operator: Operator, shot: Shot, end: int, step: int, fields: Array, work: Array) -> None:
-    """Apply one time step of the top or bottom absorbing layer's damping to all its nodes. `end` is TOP or BOTTOM."""
+    """Damp the wavefield `fields` in place for one time step, in the top or the bottom absorbing layer.
+
+    `end` is TOP or BOTTOM, and `work` is scratch space. Parts of the layer that `shot` marks as inactive at this `step`
+    are skipped.
+    """
     owned, layer = operator.weights[:-1], operator.layers[end]
     row, size, length, spare = operator.sweeps[layer[FIRST]], layer[SIZE], len(owned) * WIDTH, _scratch_at(operator)
     components, places = 2 if row[KIND] == SOLID else 1, operator.places[layer[PLACES_AT] :]
@@ -276,10 +292,11 @@ def _absorb_at_end(operator: Operator, shot: Shot, end: int, step: int, fields: 
 
 @subroutine
 def _couple(operator: Operator, sweep: int, per_dt2: float, fields: Array, passed: Array, before: bool) -> None:
-    """Add the coupling forces at a fluid-solid boundary to `passed`, the forces handed from one mesh row to the next.
+    """Add the forces that a fluid and a solid exert on each other at their boundary to the force buffer `passed`.
 
-    It is called `before` and after the update of the fluid's boundary row, `sweep`. Before, the solid's normal motion
-    forces the fluid. After, the fluid's pressure pushes the solid. `per_dt2` is 1 / dt^2.
+    `sweep` is the index of the fluid's mesh row at the boundary. Call this twice in each time step. Before that row is
+    updated, with `before` true, it adds the solid's normal motion as a force on the fluid, and saves the fluid's state.
+    Afterwards, with `before` false, it adds the fluid's pressure as a force on the solid. `per_dt2` is 1 / dt^2.
     """
     owned, row, blocks = operator.weights[:-1], operator.sweeps[sweep], operator.blocks.shape[1]
     length = len(owned) * WIDTH
@@ -299,10 +316,11 @@ def _couple(operator: Operator, sweep: int, per_dt2: float, fields: Array, passe
 
 @inlined
 def _record(shot: Shot, first: int, last: int, step: int, fields: Array, history: Array) -> None:
-    """Record the wavefield at the receivers at this time `step`, by adding it to `history` (samples, probes).
+    """Read the wavefield `fields` at the receivers at this time `step`, and add it to `history` (samples, probes).
 
-    A probe is a weighted sum of nodal values that a receiver needs. Its value is split linearly between the time
-    samples before and after the step. Only the mesh rows (sweeps) from `first` to before `last` are read.
+    A probe is a weighted sum of nodal values, from which a receiver's trace is made later. If the step falls between
+    two time samples, the value is split linearly between them. Only the probes in the mesh rows with indices from
+    `first` to `last` - 1 are read.
     """
     sample, later = step // shot.stride, step % shot.stride / shot.stride
     for probe in range(shot.first_probe[first], shot.first_probe[last]):
@@ -330,12 +348,12 @@ def advance(
     start: int,
     end: int,
 ) -> None:
-    """Run one thread's part of the leapfrog time steps from `start` to before `end`, updating `fields` in place.
+    """Run one thread's part of the leapfrog time steps `start` to `end` - 1 on a spectral-element mesh.
 
-    The receivers' values are added to `history` before a step. `squares` is dt^2 and its inverse. The scratch arrays
-    are `all_passed` (threads, steps at once, values), for forces handed from one mesh row to the next, and `all_work`
-    (threads, values). Row 0 of `counters` hands out tasks, each a few steps long, and row t + 1 counts the stages
-    (groups of mesh rows) that task t has done, so that the next task can follow it down the mesh.
+    The wavefield `fields` and the attenuation `memory` change in place, and the receivers' readings are added to
+    `history`. `squares` is (dt^2, 1 / dt^2). `all_passed` and `all_work` hold each thread's scratch space. A thread
+    takes a few steps at a time down the mesh, and stays behind the thread that has the steps before. The shared
+    `counters`, zero at first, hand out those batches of steps and record how far down each batch has got.
     """
     passed, work = all_passed[thread], all_work[thread]
     (dt2, per_dt2), stages, at_once = squares, len(operator.stages) - 1, len(passed)

@@ -38,7 +38,7 @@ class Band:
     zone: int
 
     def depth(self, fraction: float) -> FloatArray:
-        """Return the depths [m] along x of the curve a `fraction` of the way down this stack of element rows."""
+        """Return the depths [m] along x of the curve a `fraction` (0 to 1) of the way down this stack of mesh rows."""
         return self.top + fraction * (self.base - self.top)
 
 
@@ -104,7 +104,8 @@ class Mesh:
         def outward(sponge: ElementSponge, regular: int) -> FloatArray:
             """Return the distances [m] from one side of the domain to the edges of the element columns beyond it.
 
-            First come `regular` unstretched columns of padding, and then those of the absorbing layer `sponge`.
+            `regular` is the number of unstretched columns of padding, which come first. Then come the columns of the
+            absorbing layer `sponge`.
             """
             return np.append(sponge.size * np.arange(1, regular + 1), sponge.size * regular + sponge.distances[:, -1])
 
@@ -118,7 +119,7 @@ class Mesh:
 
     @property
     def first_row(self) -> int:
-        """The index of the first row of elements below the top absorbing layer, or 0 under a free surface."""
+        """The index of the first row of elements below the top absorbing layer, or 0 if there is no such layer."""
         return self.sponges.top.elements if self.sponges.top else 0
 
     @property
@@ -128,7 +129,10 @@ class Mesh:
 
     @cached_property
     def x_slopes(self) -> FloatArray:
-        """The Jacobian dx/dxi [m] from an element's reference coordinate to x, as (columns, nodes)."""
+        """The Jacobian dx/dxi [m] at the nodes across each column of spectral elements, as (columns, nodes).
+
+        xi is the reference coordinate, which runs from -1 to 1 across an element.
+        """
         slopes, (left, right, *_) = np.repeat(np.diff(self.edges)[:, None] / 2, self.order + 1, 1), self.sponges
         slopes[: left.elements], slopes[-right.elements :] = left.slopes[::-1, ::-1], right.slopes
         return slopes
@@ -174,9 +178,10 @@ class Mesh:
                 yield ElementRow(top, metre, distances, slopes, last, rock)
 
     def _extended(self, depths: FloatArray) -> FloatArray:
-        """Continue a mesh curve horizontally into the left and right absorbing layers, and return its depths [m].
+        """Pad values along x with their end values, to cover the mesh's columns on both sides of the domain.
 
-        `depths` are given at the nodes inside the domain. The result is (all columns of elements, nodes).
+        `depths` [m] has a curve's depth or a layer's thickness at each node across the domain. The result is grouped by
+        element, as (all columns, nodes across one element), and includes the absorbing layers.
         """
         after = len(self.edges) - len(self.columns) - self.first_column
         return by_element(np.pad(depths, (self.first_column * self.order, after * self.order), "edge"), self.order)
@@ -193,17 +198,19 @@ class Mesh:
         yield from (np.column_stack([[at, at], z]) for at, z in zip(self.columns, ends, strict=True))
 
     def slopes_of(self, depths: FloatArray) -> FloatArray:
-        """Return the slope dz/dx of curves whose `depths` [m] are (..., columns, nodes).
+        """Return the slope dz/dx of curves across the spectral-element mesh, at the nodes of each column of elements.
 
-        The slope is exactly 0 in a level column.
+        `depths` [m] and the result are (..., columns, nodes). The slope is exactly 0 in a column where a curve is
+        level.
         """
         return (depths - depths[..., :1]) @ self.basis.derivative.T / self.x_slopes
 
     def locate(self, x: FloatArray, z: FloatArray, zone: IntArray) -> Place:
-        """Find the element that holds each point [m], and the point's reference coordinates in that element.
+        """Return the row and column of the spectral element that holds each point [m], and its coordinates there.
 
-        A point outside its `zone` (a count of fluid-solid boundaries above) moves to the nearest place inside. Its row
-        is -1 if the mesh lacks that zone. A point on an edge belongs to the element below and to the right.
+        Those coordinates run from -1 to 1. `zone` has the index, from the top, of the fluid or solid region that each
+        point belongs in. A point outside its region or the domain is moved onto the edge. Its row is -1 if the mesh
+        lacks that region. A point on an edge between elements of its region belongs to the one below or to the right.
         """
         column = (np.searchsorted(self.columns, x, "right") - 1).clip(0, len(self.columns) - 2)
         xi = (2 * (x - self.columns[column]) / np.diff(self.columns)[column] - 1).clip(-1, 1)
@@ -220,10 +227,11 @@ class Mesh:
 
 
 def fitted(basis: Basis, columns: FloatArray, x: FloatArray, z: FloatArray) -> FloatArray:
-    """Fit the elements' polynomials to the polyline `x`, `z` [m], and return the depths [m] at the nodes of `columns`.
+    """Smooth the polyline `x`, `z` [m] onto a row of spectral elements, and return its depth [m] at each node.
 
-    Each node gets the polyline's mean, weighted by the node's basis polynomial. That is exact for a polynomial of lower
-    order in each column, and leaves out relief that is too short for the nodes.
+    `columns` has the x [m] of the elements' edges. Each node gets the polyline's mean, weighted by the node's basis
+    polynomial, which leaves out relief that is too short for the nodes. A polynomial of lower order than the elements'
+    is reproduced. The result is 1-D, with each shared node once.
     """
     points, weights = _FITTING_POINTS
     widths = np.diff(columns)[:, None]
@@ -232,7 +240,10 @@ def fitted(basis: Basis, columns: FloatArray, x: FloatArray, z: FloatArray) -> F
 
 
 def fitting_errors(basis: Basis, columns: FloatArray, x: FloatArray, z: FloatArray) -> FloatArray:
-    """Return the rms vertical distance [m] from the polyline `x`, `z` to its fitted polynomial, in each column."""
+    """Return the rms depth error [m] with which each column of spectral elements represents the polyline `x`, `z` [m].
+
+    `columns` has the x [m] of the columns' edges. The polyline is compared with the polynomial of `basis` fitted to it.
+    """
     points, weights = _FITTING_POINTS
     true = np.interp(columns[:-1, None] + np.diff(columns)[:, None] * (points + 1) / 2, x, z)
     polynomial = by_element(fitted(basis, columns, x, z), basis.order) @ basis.at(points).T

@@ -70,10 +70,11 @@ class NearSource:
     replaces: bool
 
     def correct(self, traces: Traces, results: list[Traces]) -> None:
-        """Correct the shot's `traces` close to the source in place, where the mesh cannot resolve the singular field.
+        """Correct the shot's `traces` in place at receivers so near the source that the mesh cannot resolve the field.
 
-        `results` are the traces of short extra simulations round the source. The correction is those from a refined
-        mesh minus those from the original mesh, for which the shot's own traces may stand in.
+        `results` has the traces of each short extra simulation that was planned for this correction. Those from a
+        refined mesh are added, and those from the unrefined mesh subtracted. If no unrefined simulation was planned,
+        the early part of the shot's own traces is subtracted instead.
         """
         corrections = {name: -1.0 * self.replaces * self.record.part_of(each) for name, each in traces.items()}
         for run, result in zip(self.runs, results, strict=True):
@@ -97,8 +98,8 @@ class NearSourcePlanner:
     def corrections(self) -> tuple[NearSource, ...]:
         """Plan the short extra simulations, on refined meshes, that correct the traces of receivers close to a source.
 
-        Returns one correction for each group of the source array's members, in the fastest grouping found. The tuple is
-        empty if no receiver is that close.
+        The members of a source array are corrected in groups, and the fastest of the groupings tried is chosen. Returns
+        one correction for each group, or an empty tuple if there is nothing to correct.
         """
         near = list(self._neighbourhoods())
         if not near:
@@ -113,11 +114,12 @@ class NearSourcePlanner:
         return sum(self.seconds(run.sampler) for each in corrections for run in each.runs)
 
     def _in_groups(self, near: list[_Neighbourhood], joint: tuple[NearSource, ...]) -> tuple[NearSource, ...]:
-        """Split a source array into the groups whose near-source corrections take the least computing time.
+        """Split a source array's members into groups, to save time in correcting the traces recorded near them.
 
-        Such a correction is a set of short extra simulations that fix the traces close to the sources. The sources
-        `near` are halved in space or in firing time, recursively, while that saves time. `joint` is the correction for
-        all of them together. Returns the corrections of the final groups.
+        Each group is corrected by its own short simulations on a refined mesh. `near` lists the members with their
+        nearby receivers, and `joint` is the correction planned for all of them as one group. They are split in two by
+        position or firing time, recursively, while that lowers the estimated time. Returns the final groups'
+        corrections.
         """
         x, z, delay, _ = self.main.setup.geometry.elements.select([each.source for each in near])
         places = max((x, z, delay * self.main.setup.slowest_from_source), key=np.ptp)
@@ -131,9 +133,10 @@ class NearSourcePlanner:
         return tuple(each for half, joined in zip(halves, apart, strict=True) for each in self._in_groups(half, joined))
 
     def _neighbourhoods(self) -> Iterator[_Neighbourhood]:
-        """Yield each member of the source array with receivers too close for the mesh to resolve its singular field.
+        """Yield a record for each point source that has receivers too close for the mesh to resolve its singular field.
 
-        Each item has those receivers, the element size that they need, and the radius of the region to simulate again.
+        The record has the source's index in its array, those receivers, the element size that they need, and the radius
+        of the region to simulate again on a finer mesh.
         """
         setup, (x, z, *_) = self.main.setup, self.main.setup.geometry.elements
         is_left_out = lacks_direct_wave(setup)
@@ -155,19 +158,21 @@ class NearSourcePlanner:
                 yield _Neighbourhood(index, receivers, paths, size, nearest, innermost, radius)
 
     def _grading(self, is_fluid: bool) -> float:
-        """Return how many elements must lie between a source and its nearest receiver, for an accurate trace.
+        """Return how many elements should span the distance from a source to its nearest receiver, in a refined mesh.
 
-        It sets the mesh refinement in the short extra simulations that correct traces close to the source.
+        That mesh serves to correct the traces close to the source. The number is greater if pressure is recorded and
+        the source is in a solid, that is, if `is_fluid` is false.
         """
         needs_finer = not is_fluid and "pressure" in self.main.setup.run.receivers.components
         return scaled_count(self.main.setup.waves, MESH.grading) * (_FOR_PRESSURE if needs_finer else 1)
 
     def _correction(self, near: list[_Neighbourhood], replaces: bool = False) -> tuple[NearSource, ...]:
-        """Plan the short extra simulations that correct the traces close to the source-array members `near`, together.
+        """Plan the short extra simulations that correct the traces recorded close to one group of point sources.
 
-        The correction is a simulation on a small refined mesh minus one on the same mesh unrefined. If `replaces`, the
-        whole mesh is refined, and the shot's own traces stand in for the second. Returns a tuple of one correction, or
-        of none if the record holds nothing to correct.
+        `near` lists the sources with their nearby receivers. A box round them is simulated twice, refined and
+        unrefined, and the difference is the correction. If `replaces` is true, the whole mesh is refined round them
+        instead, and the shot's own traces serve as the unrefined ones. Any direct wave to be subtracted is treated
+        likewise. Returns a tuple of one correction, or an empty tuple if the record holds nothing to correct.
         """
         whole, members = self.main.setup, [each.source for each in near]
         setup, paths = whole if replaces else whole.firing(members), np.full(len(whole.x), -1.0)
@@ -207,7 +212,10 @@ def lacks_direct_wave(setup: ShotSetup) -> BoolArray:
 
 
 def _has_dipping_contact(setup: ShotSetup, x: float, z: float, reach: float) -> bool:
-    """Whether a dipping interface between solids lies within `reach` [m] of a point [m], along both x and z."""
+    """Whether a dipping interface, other than a fluid-solid boundary, is found near the point `x`, `z` [m].
+
+    The model is sampled in a square that extends `reach` [m] to each side of the point.
+    """
     return len(setup.rock.contacts((x - reach, x + reach), (z - reach, z + reach), reach, least_dip=0.0).x) > 0
 
 
@@ -221,12 +229,16 @@ def _row_depths(mesh: Mesh, band: Band, x: FloatArray) -> FloatArray:
 
 
 def _elements_at(mesh: Mesh, x: FloatArray, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the longest side [m] of the elements round each point [m], and the slope dz/dx of the mesh's top there."""
+    """Return the size [m] of the elements near each point `x`, `z` [m], and the slope of the mesh's top above it.
+
+    The size is the greatest width or height among the point's own element and its neighbours. The slope dz/dx is the
+    mean over that distance to each side.
+    """
 
     def longest(edges: FloatArray, at: FloatArray) -> FloatArray:
-        """Return the largest element length near each position `at`, along one mesh axis with these element `edges`.
+        """Return the greatest length among the element that holds each position and its two neighbours, on one axis.
 
-        It is the longest of three: the element that holds the position, and its two neighbours.
+        `at` holds the positions. `edges` has the elements' sorted edges, as (1, edges) or (positions, edges).
         """
         after, last = (edges <= at[:, None]).sum(axis=1, keepdims=True), edges.shape[1] - 1
         around = (np.minimum(after, last) + np.arange(-2, 1)).clip(0, np.minimum(after, last - 1))
@@ -239,15 +251,19 @@ def _elements_at(mesh: Mesh, x: FloatArray, z: FloatArray) -> tuple[FloatArray, 
 
 
 def _covering(edges: FloatArray, low: float, high: float) -> slice:
-    """Return the shortest slice of the sorted `edges` that spans from `low` to `high`, as far as the edges reach."""
+    """Return the slice of the sorted `edges` from the last one at or below `low` to the first at or above `high`.
+
+    If there is no such edge, the slice runs to that end of the array.
+    """
     return slice(max(int(np.searchsorted(edges, low, "right")) - 1, 0), int(np.searchsorted(edges, high)) + 1)
 
 
 def _cropped(mesh: Mesh, x: FloatArray, z: FloatArray, radii: FloatArray, size: float, is_thin: bool) -> Mesh:
-    """Crop the mesh to a box round the sources at `x`, `z` [m], for a short simulation that corrects nearby traces.
+    """Return the part of the mesh round the sources at `x`, `z` [m], with new absorbing layers round it.
 
-    The box holds a circle of `radii` [m] round each source. It gets new absorbing layers, whose elements start at
-    `size` [m], and are fewer if `is_thin`. A free surface in the box is kept.
+    It has the whole elements that cover a circle round each source, as far as the domain reaches. `radii` [m] are the
+    circles' radii. A free surface in that part is kept. `size` [m] is that of the absorbing layers' first elements. If
+    `is_thin` is true, those layers are limited to about 20 nodes.
     """
     columns, bands, kept = mesh.columns[_covering(mesh.columns, (x - radii).min(), (x + radii).max())], [], []
     low, high, along = (z - radii).min(), (z + radii).max(), np.append(x, columns[[0, -1]])
@@ -270,9 +286,10 @@ def _cropped(mesh: Mesh, x: FloatArray, z: FloatArray, radii: FloatArray, size: 
 
 
 def _refined(mesh: Mesh, x: FloatArray, z: FloatArray, innermost: FloatArray, growth: float) -> Mesh:
-    """Return the mesh with elements that shrink toward each point [m], down to that point's `innermost` size [m].
+    """Return the mesh with its rows and columns subdivided, so that the elements shrink toward the points `x`, `z` [m].
 
-    `growth` is the gain in element size per metre of distance from a point.
+    `innermost` has the element size [m] to aim for at each point. `growth` is the gain in element size per metre of
+    distance from a point.
     """
     bands = []
     for band in mesh.bands:
@@ -282,9 +299,10 @@ def _refined(mesh: Mesh, x: FloatArray, z: FloatArray, innermost: FloatArray, gr
 
 
 def _cut(edges: FloatArray, at: FloatArray, innermost: FloatArray, growth: float) -> FloatArray:
-    """Subdivide element `edges` along one axis, so that they shrink toward each point `at` to its `innermost` size.
+    """Return the element `edges` along one mesh axis with more edges added, so that elements shrink toward some points.
 
-    All are in the same unit. `growth` is the gain in element size per unit of distance from a point.
+    `at` holds the points' positions, and `innermost` the element size to aim for at each, both in the unit of `edges`.
+    `growth` is the gain in element size per unit of distance from a point.
     """
     # Among points with about the same place and innermost size, the point with the smallest size stands for all.
     order = np.argsort(innermost, kind="stable")

@@ -16,9 +16,9 @@ _ROUNDING = 3e-7  # relative difference under which two values count as equal
 
 
 def in_blocks(values: Array, blocks: int, beyond: Literal["edge", "constant"]) -> Array:
-    """Group per-element values into blocks of WIDTH elements, one per SIMD lane, for the time-stepping kernels.
+    """Group per-element values into blocks of neighbouring elements, one in each SIMD lane, for time stepping.
 
-    The shape goes from (elements, ...) to (blocks, ..., WIDTH). The spare lanes repeat the last element if `beyond` is
+    The shape goes from (elements, ...) to (blocks, ..., SIMD lanes). Spare lanes repeat the last element if `beyond` is
     "edge", and are zero if it is "constant".
     """
     padded = np.pad(values, [(0, blocks * WIDTH - len(values))] + [(0, 0)] * (values.ndim - 1), beyond)
@@ -28,7 +28,9 @@ def in_blocks(values: Array, blocks: int, beyond: Literal["edge", "constant"]) -
 def in_lines(values: Array, order: int) -> Array:
     """Reorder the values along one horizontal row of mesh nodes into the time-stepping kernels' SIMD layout.
 
-    The shape goes from (..., nodes) to (..., blocks, order, WIDTH), where a block is WIDTH neighbouring elements.
+    The shape goes from (..., nodes) to (..., blocks, order, SIMD lanes), padded with zeros. A block is a few
+    neighbouring spectral elements, one in each lane. Each element has its first `order` nodes, as its last node is the
+    next one's first.
     """
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, order - 1)])
     return padded.reshape(*values.shape[:-1], -1, WIDTH, order).mT
@@ -37,7 +39,8 @@ def in_lines(values: Array, order: int) -> Array:
 def from_lines(lines: Array) -> Array:
     """Reorder a row of mesh nodes from the time-stepping kernels' SIMD layout back to their order along x.
 
-    The shape goes from (..., blocks of elements, order, WIDTH) to (..., nodes).
+    The shape goes from (..., blocks of elements, nodes of an element, SIMD lanes) to (..., nodes), where each lane
+    holds one element of its block. The padding at the end is dropped.
     """
     return lines.mT.reshape(*lines.shape[:-3], -1)[..., : 1 - lines.shape[-2]]
 
@@ -60,7 +63,10 @@ class GrowingArray:
         return at
 
     def add_once(self, values: Array) -> int:
-        """Return the offset of `values` in this growing flat array, appending them unless an earlier call did."""
+        """Append `values` to this growing flat array and return their offset, storing repeated values only once.
+
+        If this method has already been given the same values, it only returns their earlier offset.
+        """
         key = values.astype(self._dtype).tobytes()
         if key not in self._known:
             self._known[key] = self.add(values)
@@ -94,10 +100,12 @@ class RockPacker:
         self.rock, self.memory_size = GrowingArray(dtype), 0
 
     def add(self, rock: RowRock, kind: int, blocks: int, unit: float, time: float) -> IntArray:
-        """Pack the moduli and relaxation rates of one row of elements into the time-stepping kernels' flat arrays.
+        """Append the moduli and relaxation rates of one row of spectral elements to the time-stepping kernels' arrays.
 
-        Returns a table (blocks, BLOCK_COLUMNS) of the offsets and flags for each SIMD block of elements. To make them
-        dimensionless, the moduli are divided by `unit`, and the rates are multiplied by `time` [s].
+        To make them dimensionless, the moduli are divided by `unit` and the rates multiplied by `time` [s]. Room is
+        also counted for the row's memory variables. `kind` says whether the waves are P-SV, SH or acoustic. `blocks` is
+        the number of SIMD blocks (groups of neighbouring elements) in the row. Returns a table with one row of offsets
+        and flags for each block.
         """
         body, shape = rock.body, rock.body.unrelaxed[XX, XX].shape
         uncoupled = [(XX, XX), (XX, ZZ), (ZZ, ZZ), (XZ, XZ)] if kind == SOLID else [(XX, XX), (XZ, XZ)]
@@ -106,17 +114,20 @@ class RockPacker:
         distinct = 1 if shape[0] == 1 else blocks
 
         def vectors(values: list[Array], scale: float) -> FloatArray:
-            """Multiply material properties at the nodes of a row of elements by `scale`, and lay them out for SIMD.
+            """Multiply material properties at the nodes of a row of elements by `scale`, and stack them for SIMD.
 
-            The result is (blocks, nodes, properties, WIDTH), where a block is WIDTH neighbouring elements.
+            `values` has an array (elements, nodes down, nodes across) for each property. The result is
+            (blocks, nodes, properties, SIMD lanes), where a block is a few neighbouring elements, one in each lane.
             """
             table = np.stack([np.broadcast_to(each, shape) for each in values], axis=-1) * scale
             return in_blocks(table.astype(self._dtype).reshape(shape[0], -1, len(values)), distinct, "edge")
 
         def entries(matrix: Matrix) -> FloatArray:
-            """Return the moduli in an element row's stiffness `matrix`, made dimensionless and laid out for SIMD.
+            """Return the moduli of a row of spectral elements, made dimensionless and laid out for SIMD.
 
-            The result is (blocks, nodes, entries, WIDTH), where a block is WIDTH neighbouring elements.
+            `matrix` maps pairs of Voigt indices to the moduli at the nodes, and a missing one counts as zero. The
+            result is (blocks, nodes, moduli, SIMD lanes), where a block is a few neighbouring elements, one in each
+            lane.
             """
             return vectors([matrix.get(at, np.zeros(1)) for at in places], 1 / unit)
 
@@ -126,9 +137,10 @@ class RockPacker:
         negligible = _ROUNDING * unrelaxed[:, :, len(uncoupled) - 1 : len(uncoupled)]
 
         def is_nonzero(parts: list[FloatArray], first: int = 0) -> Array:
-            """Whether each SIMD block of elements has a modulus above rounding error, so that it is worth storing.
+            """Whether each block of neighbouring elements has any modulus above rounding error, and so worth storing.
 
-            Each of `parts` is (blocks, nodes, moduli, WIDTH). Only the moduli from index `first` on are checked.
+            Each array in `parts` is (blocks, nodes, moduli, SIMD lanes). `first` is the index of the first modulus to
+            check.
             """
             exceeds = ((np.abs(each[:, :, first:]) > negligible).any(axis=(1, 2, 3)) for each in parts)
             return np.any([np.zeros(distinct), *exceeds], 0)
@@ -154,10 +166,11 @@ class RockPacker:
 
 
 def _store_records(pool: GrowingArray, parts: list[FloatArray], may_repeat: bool) -> tuple[int, int]:
-    """Store the moduli or relaxation rates of a SIMD block of elements in the flat array `pool`, without repeats.
+    """Store the moduli or relaxation rates of a block of elements in the flat array `pool`; return (offset, stride).
 
-    Each of `parts` is (nodes, vectors, WIDTH). Returns their offset and the stride per node. If all nodes are alike,
-    one node's values are stored and the stride is 0. If `may_repeat`, an identical earlier block is reused.
+    The arrays in `parts` are (nodes, properties, SIMD lanes), and are joined node by node. The stride is the number of
+    values per node. If all nodes are alike to rounding error, one node's values serve for all, and the stride is 0. In
+    that case, or if `may_repeat` is true, an identical copy that was stored in the same way is reused.
     """
     records = np.concatenate(parts, axis=1)
     if len(records) == 1 or (np.ptp(records, axis=0) <= _ROUNDING * np.abs(records[0])).all():

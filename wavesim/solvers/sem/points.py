@@ -89,7 +89,10 @@ class _PointGroup:
         return self._of_velocity(axis, lambda omega: (1j * omega) ** power)
 
     def of_source(self, source: Source) -> NodeReading:
-        """Return the nodal forces that a point force or a moment tensor exerts at each point, for a unit spectrum."""
+        """Return the nodal forces that the `source`, a force or a moment tensor, exerts at each of these points.
+
+        They come as patterns of weights on the mesh's nodes, with frequency-domain filters to apply to the wavelet.
+        """
         (fx, fy, fz), (mxx, mzz, mxz) = source.force, source.moment
         if forces := {axis: force for axis, force in enumerate((fx + fy, fz)) if force}:
             parts = [self._of_velocity(axis, lambda w: 1j / w if self.is_fluid else 1j * w) for axis in forces]
@@ -109,10 +112,10 @@ class _PointGroup:
         return np.broadcast_to(matrices, (len(omega), 3, 3))
 
     def _of_field(self, component: int, factor: _Factors) -> NodeReading:
-        """Return the weights on mesh nodes that interpolate a wavefield `component` at these sources or receivers.
+        """Return the weights on mesh nodes that interpolate one wavefield component at these sources or receivers.
 
-        `factor` is the frequency-domain filter to go with them. In an element that interfaces cross, the weights also
-        restore the kinks that the true field has at the interfaces.
+        `component` is its index. `factor` gives a filter as a function of frequency [rad/s], and is returned with the
+        weights. In an element that interfaces cross, the weights also restore the kinks that the true field has there.
         """
         patterns = np.zeros((len(self.points), 1, 1 if self.is_scalar else 2, *self.values.shape[1:]))
         patterns[:, 0, component] = self.values
@@ -121,10 +124,11 @@ class _PointGroup:
         return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
 
     def _of_velocity(self, axis: int, factor: _Factors) -> NodeReading:
-        """Return the weights on the mesh's nodes that give the particle velocity at these sources or receivers.
+        """Return the weights on the mesh's nodes that give one component of particle velocity at these points.
 
-        `factor` is the frequency-domain filter to go with them. `axis` is 0 for x (or y in SH), and 1 for z. In a fluid
-        the velocity is the potential's gradient over density.
+        The points are sources or receivers. `axis` is 0 for x (or y in SH), and 1 for z. In a fluid the velocity is the
+        potential's gradient over density. `factor` gives a filter as a function of frequency [rad/s], and is returned
+        with the weights.
         """
         if not self.is_fluid:
             return self._of_field(axis, factor)
@@ -136,8 +140,9 @@ class _PointGroup:
     def _of_strains(self, factors: _Factors) -> NodeReading:
         """Return the weights on the mesh's nodes that give the three strains at these sources or receivers.
 
-        `factors` gives the frequency-domain filter to apply to each strain. Where attenuating materials mix in an
-        element, the weights depend on frequency, and are fitted by a sum of a few terms that relax at fixed rates.
+        `factors` gives a filter for each strain as a function of frequency [rad/s], and is returned with the weights.
+        Where attenuating materials mix in an element, the weights depend on frequency. They are then fitted by a few
+        sets of constant weights, whose filters are multiplied by relaxation functions.
         """
         mean = self.sampler.attenuation.frequency
         patterns = self._strains(mean)
@@ -145,7 +150,10 @@ class _PointGroup:
             return NodeReading(self.points, self.row, self.columns, patterns.real, factors)
 
         def relaxing(frequency: ComplexArray) -> ComplexArray:
-            """Return the relaxation functions 1 / (1 + i w tau) at each `frequency` [Hz], one row for each tau."""
+            """Return the relaxation functions 1 / (1 + 2 pi i f tau) at each `frequency` f [Hz].
+
+            There is one row for each of a few fixed relaxation times tau, which scale with the wavelet's mean period.
+            """
             return 1 / (1 + 1j * np.outer(_RELAXATION_TIMES, frequency / mean))
 
         known, terms = np.array([self._strains(mean * each) for each in _FITTED_AT]), relaxing(mean * _FITTED_AT).T
@@ -153,9 +161,10 @@ class _PointGroup:
         fitted = np.tensordot(least_squares, np.vstack([known.real, known.imag]), 1)
 
         def each_relaxing(omega: ComplexArray) -> ComplexArray:
-            """Return the filter for each term of a source's or receiver's frequency-dependent strain weights.
+            """Multiply each of a few relaxation functions by the filter for each strain, at `omega` [rad/s].
 
-            Each row is one relaxation function 1 / (1 + i w tau) times one strain's own filter, at `omega` [rad/s].
+            The relaxation functions are 1 / (1 + i omega tau), for fixed times tau. The strains' filters are those of a
+            source or receiver. The result is (relaxation times * strains, frequencies).
             """
             return (relaxing(omega / (2 * np.pi))[:, None] * factors(omega)).reshape(-1, len(omega))
 
@@ -176,7 +185,8 @@ class _PointGroup:
         """Convert `weights` on the strains at an element's nodes into equivalent weights on the wavefield there.
 
         This applies the transpose of the strain operator, so that a source or receiver can act on the field directly.
-        The shape goes from (points, nodes, nodes, sums, strains) to (points, sums, components, nodes, nodes).
+        Each point may have several sets of weights. The shape goes from (points, nodes down, nodes across, sets,
+        strains) to (points, sets, field components, nodes down, nodes across).
         """
         mesh, row = self.sampler.mesh, self.sampler.mesh.rows[self.row]
         weights, columns = np.moveaxis(weights, (-2, -1), (1, 2)), np.s_[self.columns, None, None, None]
@@ -202,9 +212,10 @@ def receiver_readings(sampler: NodeSampler, name: str) -> Iterator[NodeReading]:
 
 
 def source_readings(sampler: NodeSampler) -> Iterator[NodeReading]:
-    """Yield the forces that the source exerts on the mesh's nodes, for a wavelet with a flat, unit spectrum.
+    """Yield the forces that the source exerts on the mesh's nodes, as weights with frequency-domain filters.
 
-    Each item covers a batch of the source array's members that share a row of elements and a material.
+    Each item covers a batch of point sources that share a row of elements and a material. The wavelet, and the weights
+    and delays of an array's members, are not yet applied.
     """
     source, array_sources = sampler.setup.run.source, sampler.setup.geometry.elements
     for points in _grouped(sampler, array_sources.x, array_sources.z, is_shear(source), lambda _: True):
@@ -214,10 +225,11 @@ def source_readings(sampler: NodeSampler) -> Iterator[NodeReading]:
 def _grouped(
     sampler: NodeSampler, x: FloatArray, z: FloatArray, is_solid: bool, needs_rock: Callable[[bool], bool]
 ) -> Iterator[_PointGroup]:
-    """Locate sources or receivers [m] in the mesh, and yield them in batches that share an element row and material.
+    """Locate sources or receivers at `x`, `z` [m] in the mesh, and yield them in batches that share a row of elements.
 
-    Points off the mesh are skipped. `is_solid` moves points in a fluid to the nearest solid. `needs_rock` says whether
-    a point's material must be looked up, given whether the point is in a fluid.
+    `needs_rock` takes whether a point is in a fluid, and says whether to look up its material. If so, a batch shares
+    one material too. If `is_solid` is true, a point in a fluid is moved to the nearest solid. A point in a fluid or
+    solid region that the mesh leaves out is skipped.
     """
     mesh, groups = sampler.mesh, dict[tuple[int, Medium | None], list[int]]()
     zones = zones_at(sampler.rock, x, z, is_solid)

@@ -31,7 +31,10 @@ def source_memory(sampler: NodeSampler, steps: int, dtype: np.dtype) -> float:
 
 
 def source_seconds(sampler: NodeSampler, steps: int) -> float:
-    """Estimate the computing time [s] to place the array sources, and to build and inject their time series."""
+    """Estimate the computing time [s] to place a shot's point sources in the mesh and to inject them.
+
+    That includes building their time series, which are `steps` time steps long.
+    """
     array_sources = len(sampler.setup.geometry.elements.x)
     return COSTS.mesh_array_source * array_sources + COSTS.mesh_series * _term_count(sampler) * steps
 
@@ -39,8 +42,9 @@ def source_seconds(sampler: NodeSampler, steps: int) -> float:
 def _term_count(sampler: NodeSampler) -> int:
     """Estimate how many separate time series the source injects into the `sampler`'s mesh, for cost estimates.
 
-    Members of a source array share theirs if they have the same firing delay and SIMD block of elements. Each such
-    group needs one for a force or in a fluid, and three for a moment tensor in a solid.
+    Members of a source array count as one group if they have the same firing delay and lie in the same SIMD block of
+    neighbouring elements. A group counts once for a force or in a fluid, and three times for a moment tensor in a
+    solid.
     """
     setup, (x, z, delay, _) = sampler.setup, sampler.setup.geometry.elements
     place = sampler.mesh.locate(x, z, np.zeros(len(x), int))
@@ -107,20 +111,22 @@ class MeshPropagator:
 
     @property
     def _read_every(self) -> int:
-        """The number of time steps between recordings at the receivers: a whole sample interval where safe, or else 1.
+        """The number of time steps from one reading of the wavefield at the receivers to the next.
 
-        Rounding errors ring in the mesh's highest modes. They must not alias into a time integral (displacement, or
-        pressure in rock), or into the small difference that is left when the direct wave is subtracted.
+        It is a whole sample interval if only velocities are recorded and the direct wave is kept, and otherwise 1.
+        Rounding errors ring in the mesh's highest modes. Sparse readings would alias them into a time integral
+        (displacement, or pressure in rock), or into the small difference that is left when the direct wave is
+        subtracted.
         """
         run = self.assembly.sampler.setup.run
         is_robust = run.recording.direct_wave and set(run.receivers.components) <= {"vx", "vy", "vz"}
         return self.time_axis.stride if is_robust else 1
 
     def _response(self, omega: ComplexArray) -> ComplexArray:
-        """Return the frequency response of the triangular filter that decimates the receivers' values to time samples.
+        """Return the frequency response of the triangular filter that sums the receivers' readings into time samples.
 
-        The traces are divided by it afterwards. `omega` [rad/s] are true frequencies, free of the leapfrog's time
-        dispersion.
+        It is all ones if there is only one reading per sample. The traces' spectra are divided by it afterwards.
+        `omega` [rad/s] are the physical frequencies, which are first warped for the leapfrog scheme's time dispersion.
         """
         stride, steps = self.time_axis.stride, np.arange(0, self.time_axis.stride, self._read_every)[1:]
         radians = 2 * np.arcsin(omega * self.time_axis.dt / 2)
@@ -161,11 +167,11 @@ class MeshPropagator:
         )
 
     def _with_source(self, shot: Shot) -> tuple[Shot, float]:
-        """Add the source's nodal forces and time series to `shot`, the time-stepping kernels' input.
+        """Return a copy of the time-stepping kernels' input `shot` with the source added, and a scale factor.
 
-        Returns the new input, and the factor that the series were divided by. Members of a source array that are
-        batched in one material and SIMD block of elements, and fire together, share their series, so their forces are
-        added up.
+        The source is a set of patterns of nodal forces, each with a time series that has been divided by that factor.
+        Neighbouring members of a source array that fire together in one material may share their series, and then their
+        forces are summed.
         """
         setup, omega, dtype = self.assembly.sampler.setup, self.time_axis.source_omega(), shot.terms.dtype
         spectrum = setup.pulse.spectrum(omega) * (omega.real < np.pi / setup.pulse.interval)
@@ -191,9 +197,10 @@ class MeshPropagator:
         terms.sort(key=lambda term: term.place)
 
         def spectra_of(chosen: slice) -> ComplexArray:
-            """Return the spectra of the `chosen` time functions that the source injects into the mesh.
+            """Return the spectra of some of the time series that the source injects into the mesh, one in each row.
 
-            Each belongs to one pattern of nodal forces, and is the wavelet with that pattern's filter and firing delay.
+            `chosen` is a slice of the list of series. Each series drives one pattern of nodal forces, and is the
+            wavelet with that pattern's filter and firing delay.
             """
             spectra = np.array([term.factor * np.exp(-1j * term.delay * band) for term in terms[chosen]])
             return np.pad(spectra, [(0, 0), (0, len(omega) - len(band))]) * spectrum

@@ -40,22 +40,24 @@ class NodeSampler:
 
     @cached_property
     def mechanisms(self) -> tuple[int, bool]:
-        """The number of relaxation mechanisms in the solids, and whether they have one more for dilatation."""
+        """The number of attenuation (relaxation) mechanisms in the solids, and whether volume change needs one more."""
         media, is_exact = self.setup.rock.extremes.media, self.setup.rock.layers_are_exact
         solids = [each for each, c in zip(media, self.setup.rock.extremes.stiffnesses, strict=True) if not c.is_fluid]
         return self.attenuation.mechanisms_for(solids if is_exact else media, self.setup.run.source.is_sh)
 
     def of(self, row: ElementRow, columns: IntArray) -> RowRock:
-        """Return the material properties at the nodes of the spectral elements in some `columns` of a `row`.
+        """Return the material properties at the nodes of some spectral elements in one `row` of the mesh.
 
-        An element that holds several materials gets their equivalent (averaged) medium.
+        `columns` holds the elements' column indices. An element that holds several materials gets their equivalent
+        (averaged) medium.
         """
         return self.of_pieces(self.cut(row, columns), row.band.is_fluid)
 
     def of_pieces(self, pieces: Pieces, is_fluid: bool) -> RowRock:
-        """Return the material properties at the nodes of spectral elements, from the elements' uniform `pieces`.
+        """Return the material properties at the nodes of spectral elements that have been cut into uniform `pieces`.
 
         An element within one layer takes that layer's values, and any other takes the equivalent (averaged) medium.
+        `is_fluid` says whether the elements lie in a fluid.
         """
         is_mixed, dip = pieces.layer < 0, np.zeros(len(pieces.layer))
         if pieces.dip is not None:
@@ -68,10 +70,11 @@ class NodeSampler:
         mixed_inertia, mixed = self._mixed(pieces, is_fluid) if is_mixed.any() else (None, body)
 
         def values(pure: Array | None, averaged: Array | None) -> Array:
-            """Return a material property at the nodes of a row of spectral elements.
+            """Return one material property, such as a modulus, at the nodes of a row of spectral elements.
 
-            An element inside one layer takes that layer's entry in `pure`, and an element that holds several materials
-            takes `averaged`. None stands for zero.
+            `pure` has its value in each layer of the model, for the elements that lie in one layer. `averaged` has its
+            nodal values in the elements that hold several materials. None stands for zero in either. The result is
+            (elements, nodes, nodes), or (elements, 1, 1) if no element is mixed.
             """
             found = np.zeros(layers.shape) if pure is None else pure[layers]
             if is_mixed.any():
@@ -91,9 +94,10 @@ class NodeSampler:
         return RowRock(values(inertia, mixed_inertia), whole, is_mixed, dip)
 
     def _mixed(self, pieces: Pieces, is_fluid: bool) -> tuple[Array, ZenerBody]:
-        """Return the averaged inertia and viscoelastic stiffness at the nodes of elements that hold several materials.
+        """Return the averaged inertia and stiffness at the nodes of spectral elements that hold several materials.
 
-        `pieces` are the elements' uniform parts. The inertia is the density, or 1 / bulk modulus in a fluid.
+        `pieces` are the elements' uniform parts. In a solid the results are the density and the viscoelastic moduli. If
+        `is_fluid` is true, they are 1 / bulk modulus and 1 / density.
         """
         averager, (inertia, stiffness, unrelaxed) = ElementAverager(self.mesh.basis, pieces), pieces.properties
         average, dispersion = averager.stiffness(stiffness), None

@@ -49,9 +49,10 @@ class MeshSnapshots:
         self._buoyancies: dict[int, FloatArray] = {}
 
     def capture(self, sample: int, fields: FloatArray, scale: float) -> None:
-        """Feed the wavefield at one time `sample` to the snapshot writer, and write any snapshots now complete.
+        """Feed the wavefield at one time `sample` to the snapshot writer, and write any snapshots that it completes.
 
-        They are interpolated from the mesh onto a regular grid. `scale` turns the `fields` into m/s for a unit source.
+        A snapshot is a weighted sum of several samples, interpolated from the mesh onto a regular grid. `fields` is the
+        time loop's flat wavefield array, and `scale` is the factor that gives the snapshots their true amplitude.
         """
         for summed in self._writer.add(sample, lambda: fields):
             images = {name: np.zeros(self._shape) for name in self._writer.names}
@@ -71,7 +72,12 @@ class MeshSnapshots:
         return self._writer.snapshots()
 
     def _velocity(self, fields: FloatArray, zone: Zone, index: int) -> FloatArray:
-        """Return the particle velocity at the nodes of element row `index`, as (components, columns, nodes, nodes)."""
+        """Return the particle velocity at the nodes of one row of elements, as (components, columns, nodes, nodes).
+
+        `index` is the row's number in the mesh, and `zone` the fluid or solid region that holds it. `fields` is the
+        flat wavefield array, whose overall scale is kept. In a fluid the velocity is the potential's gradient over
+        density.
+        """
         order, row = self._mesh.order, self._mesh.rows[index]
         first = (index - zone.rows.start) * order
         lines = zone.fields_in(fields)[first : first + order + 1, :, : components_of(zone.kind)]
@@ -91,7 +97,11 @@ class MeshSnapshots:
         return np.array([values @ derivative.T / mesh.x_slopes[:, None] - slopes * along_z, along_z])
 
     def _field(self, name: str, velocity: FloatArray, row: ElementRow) -> FloatArray:
-        """Return the snapshot field `name` at a row's nodes: a `velocity` component, the divergence or the curl."""
+        """Return the snapshot quantity `name` at the nodes of a `row` of elements, from the particle `velocity` there.
+
+        It is one component of the velocity, or its "divergence" or "curl". `velocity` is
+        (components, columns, nodes, nodes).
+        """
         if name not in ("divergence", "curl"):
             return velocity[-1 if name == "vz" else 0]
         of_vx, of_vz = (self._gradient(each, row) for each in velocity)

@@ -85,8 +85,9 @@ class MeshDesign:
     def omits_direct_wave(self) -> BoolArray:
         """Whether this solver leaves the direct wave out of each receiver's trace, though the user asked for it.
 
-        The caller must add it. That happens to a receiver that coincides with one member of a source array: it loses
-        the direct wave of the whole array, though only that member's is singular.
+        It is true only if the source is an array, for a receiver at the position of one of its members. That member's
+        wave is infinite there, but the direct wave of the whole array is removed, so the caller has to add the rest
+        back.
         """
         return self.setup.on_source & bool(self.setup.run.recording.direct_wave and self.setup.run.source.array)
 
@@ -105,10 +106,10 @@ class MeshDesign:
         return design(setup, self.threads)
 
     def estimate(self) -> Plan:
-        """Return a quick forecast of the shot's mesh, time step, memory and computing time, without simulating it.
+        """Forecast the shot's mesh, time step, memory and computing time, without running the shot.
 
-        The CFL limit comes from a formula. If the choice of time step needs the true limit, the model is sampled on the
-        mesh after all, and the limit is measured.
+        The stability (CFL) limit usually comes from a quick formula. If the choice of time step needs the true limit,
+        the model is sampled on the mesh, and the limit is measured by trial steps.
         """
         limit = min(map(self._estimated_limit, self._samplers))
         if needs_true_limit(self.setup.waves, limit):
@@ -135,7 +136,10 @@ class MeshDesign:
         return TimeDomainDiscretisation(self._plan(step, short), whole, corrections, self.threads)
 
     def _measured_limit(self, assembly: Assembly) -> float:
-        """Return the longest stable time step [s] of an assembled mesh, measured by trial steps."""
+        """Return the stability (CFL) limit [s] on the time step of an assembled mesh, less a small safety margin.
+
+        It is measured by trial time steps.
+        """
         with sharing_threads(self.threads):
             return cfl_limit(assembly, self._estimated_limit(assembly.sampler), self.threads)
 
@@ -153,7 +157,7 @@ class MeshDesign:
     def _direct_sampler(self, setup: ShotSetup) -> NodeSampler:
         """Return the mesh and model for a simulation in a uniform medium, which gives the direct wave to subtract.
 
-        `setup` is one of `ShotSetup.direct_shots`.
+        `setup` describes that simulation: the shot with the source's own material everywhere.
         """
         mesher = self.mesher
         rock = LayeredMeshRock(setup.rock, setup.run.model, mesher.attenuation, mesher.x_span)
@@ -195,9 +199,10 @@ class MeshDesign:
         return [run for near in self._near_sources for run in near.runs]
 
     def _fastest(self, sampler: NodeSampler) -> FloatArray:
-        """Return the highest wave speed [m/s] of the `sampler`'s model, on the x-z grid of the allowed element sizes.
+        """Return the highest wave speed [m/s] at each point of a coarse x-z grid over the `sampler`'s model.
 
-        For a uniform model, which gives the direct wave, it is the same everywhere.
+        The grid is that on which the mesher tabulates element sizes. The uniform model that is used to simulate the
+        direct wave gets one speed everywhere.
         """
         fastest = self.mesher.sizes.fastest
         return fastest if sampler.rock is self.mesher.rock else np.full_like(fastest, sampler.setup.rock.fastest.max())
@@ -209,8 +214,8 @@ class MeshDesign:
     def _plan(self, step: TimeStep, short: list[float], *notes: str) -> Plan:
         """Build the report of what the shot will take: its mesh details, memory, computing time, warnings and notes.
 
-        `short` has the time step [s] of each short extra simulation that corrects traces close to the source. Raises an
-        error if the run would not fit in memory.
+        `step` is the main time step. `short` has the time step [s] of each short extra simulation that corrects traces
+        close to the source. `notes` are added to the report. Raises an error if the run would not fit in memory.
         """
         setup, mesh, mesher, near = self.setup, self.mesh, self.mesher, self._near_sources
         time_axis, (columns, rows) = LeapfrogTimeAxis.of(setup.waves, step.dt), mesh.shape

@@ -26,9 +26,10 @@ _STOP_BANDS = np.pi, 2 * np.pi  # the phase [rad] of a wave across one element
 
 @cache
 def mass_factors(order: int) -> FloatArray:
-    """Return the factors on the masses along a line of an element's nodes that cancel the mesh's Bragg reflections.
+    """Return a factor on the mass of each node along a spectral element, which suppresses reflections from the mesh.
 
-    They are all 1 below order 6.
+    The factors cancel the reflection from an element that is half a wavelength or one wavelength long, where those from
+    a row of equal elements would add in phase (Bragg reflection). They are all 1 if the polynomial `order` is under 6.
     """
     basis, factors = basis_of(order), np.ones(order + 1)
     if order < _LOWEST_ORDER:
@@ -46,9 +47,10 @@ def mass_factors(order: int) -> FloatArray:
 
 
 def _reflection(basis: Basis, factors: FloatArray, phase: float) -> float:
-    """Return the signed reflection coefficient of one 1-D element that is embedded in an exact uniform medium.
+    """Return the spurious reflection coefficient of one 1-D spectral element set in an exact uniform medium.
 
-    The element is `phase` radians of the wave long, and its nodes' masses are multiplied by `factors`.
+    `phase` [rad] is the wavenumber times the element's length, and `factors` multiply its nodes' masses. Referred to
+    the element's middle the coefficient is imaginary, and its imaginary part is returned.
     """
     k = phase / 2
     diagonal = -(k**2) * basis.weights * factors + 1j * k * (np.abs(basis.nodes) == 1)  # Waves leave by both ends.

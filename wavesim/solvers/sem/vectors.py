@@ -22,9 +22,9 @@ _WORD = ir.IntType(64)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, steps: int = 0) -> Any:
-    """Emit LLVM code for a vector pointer to array[offset + `steps` * stride].
+    """Emit LLVM code for a pointer to the SIMD vector that starts at array[offset + `steps` * stride].
 
-    The array, the offset and, unless `steps` is 0, the stride are the first of the intrinsic's `arguments`.
+    `arguments` are those of a numba intrinsic, and begin (array, offset, stride). If `steps` is 0, no stride is needed.
     """
     array_type = signature.args[0]
     offset = context.cast(builder, arguments[1], signature.args[1], types.int64)
@@ -37,7 +37,7 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, steps: 
 
 @intrinsic
 def load(context: Any, array: Any, at: Any) -> Any:
-    """Load a SIMD vector of WIDTH consecutive values from offset `at` of a flat array."""
+    """Load one SIMD vector of consecutive values from offset `at` of a flat array, with no bounds check."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, arguments), align=4)
@@ -47,7 +47,7 @@ def load(context: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def store(context: Any, array: Any, at: Any, value: Any) -> Any:
-    """Store a SIMD vector of WIDTH values at offset `at` of a flat array."""
+    """Store the SIMD vector `value` at offset `at` of a flat array, with no bounds check."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
@@ -58,7 +58,10 @@ def store(context: Any, array: Any, at: Any, value: Any) -> Any:
 
 @intrinsic
 def load_line(context: Any, array: Any, at: Any, stride: Any, like: Any) -> Any:
-    """Load a tuple of SIMD vectors, `stride` apart from offset `at`, with as many items as the tuple `like`."""
+    """Load a tuple of SIMD vectors from a flat `array`, at offsets `at`, `at` + `stride` and so on.
+
+    `like` is any tuple, whose length gives the number of vectors.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointers = (_pointer(context, builder, signature, arguments, step) for step in range(len(like)))
@@ -90,11 +93,17 @@ def zeros_like(context: Any, numbers: Any) -> Any:
 
 
 def _lane_shift(first_lane: int) -> Any:
-    """Make a numba intrinsic that joins two SIMD vectors end to end, and returns WIDTH lanes from `first_lane` on."""
+    """Make a numba intrinsic that joins two SIMD vectors end to end, and cuts one vector out of the pair.
+
+    The cut starts at the lane with index `first_lane`, so 1 gives the first vector shifted along by one lane.
+    """
 
     @intrinsic
     def shifted(context: Any, left: Any, right: Any) -> Any:
-        """Join two SIMD vectors end to end, and return the WIDTH lanes that start at `first_lane`."""
+        """Join the SIMD vectors `left` and `right` end to end, and return one vector's worth of consecutive lanes.
+
+        The lane at which they start was fixed when this numba intrinsic was made.
+        """
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.shuffle_vector(*arguments, lane_numbers(range(first_lane, first_lane + WIDTH)))
@@ -116,9 +125,10 @@ def _along_line(instruction: str) -> Any:
 
     @intrinsic
     def operation(context: Any, line: Any, other: Any) -> Any:
-        """Combine each SIMD vector in the tuple `line` with `other`, by this intrinsic's one operation: +, - or *.
+        """Add, subtract or multiply each SIMD vector in the tuple `line` by `other`, and return the tuple of results.
 
-        `other` is another such tuple, one vector or a number.
+        Which of the three is fixed when this numba intrinsic is made. `other` is a tuple of the same length, taken item
+        by item, or else one vector or number for all the items.
         """
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -163,16 +173,17 @@ def _folded_product(builder: Any, matrix: FloatArray, values: list[Any]) -> list
 
 
 def _by_matrix(matrix_of: Callable[[Basis], FloatArray]) -> Any:
-    """Make a numba intrinsic that multiplies the values along a line of an element's nodes by a constant matrix.
+    """Make a numba intrinsic that multiplies the values along a line of an element's nodes by a derivative matrix.
 
-    `matrix_of` builds the matrix from the element's basis, at compile time.
+    `matrix_of` builds the matrix from the spectral element's basis, at compile time. The matrix must change sign when
+    both its axes are reversed. The intrinsic takes and returns a tuple with one SIMD vector for each node.
     """
 
     @intrinsic
     def applied(context: Any, line: Any) -> Any:
-        """Multiply the values along a line of an element's nodes by this intrinsic's derivative matrix, plain or weak.
+        """Multiply the values along a line of a spectral element's nodes by a derivative matrix fixed at compile time.
 
-        `line` is a tuple with one SIMD vector for each node. The matrix is fixed at compile time.
+        `line` and the result are tuples with one SIMD vector for each node, whose lanes are neighbouring elements.
         """
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -44,7 +44,7 @@ class MeshWavefield:
         )
 
     def advance(self, dt: float, start: int, end: int) -> None:
-        """Advance the wavefield by the time steps numbered from `start` to before `end`, each of `dt` [s]."""
+        """Advance the wavefield in place by the time steps numbered `start` to `end` - 1, each of `dt` [s]."""
         counters, squared = np.zeros(((end - start) // self._at_once + 2, 8), np.int64), (dt / self._time) ** 2
         self._advance(counters, (self._number(squared), self._number(1 / squared)), start, end)
 
@@ -52,8 +52,8 @@ class MeshWavefield:
 def silent_shot(operator: Operator, active: IntArray | None = None) -> Shot:
     """Return the time-stepping kernels' input for a simulation with no source and no receivers.
 
-    It serves for stability trials, and as a blank to fill in. `active` has the range of time steps in which each SIMD
-    block of elements is computed. None means all steps.
+    It serves for stability trials, and as a blank to fill in. `active` (mesh rows, blocks, 2) has the range of time
+    steps in which each block of neighbouring elements is computed. None means all steps.
     """
     dtype, index = operator.rock.dtype, np.zeros(len(operator.sweeps) + 1, np.int64)
     if active is None:
@@ -64,10 +64,11 @@ def silent_shot(operator: Operator, active: IntArray | None = None) -> Shot:
 
 
 def cfl_limit(assembly: Assembly, guess: float, threads: int) -> float:
-    """Measure the longest stable time step [s]: 2 / w for the mesh's highest angular frequency w, less a margin.
+    """Measure the stability (CFL) limit [s] on a mesh's time step by trial steps, and return it less a 1.5 % margin.
 
-    |M^-1 K u| / |u| is under w^2 for any u. Leapfrog steps that are just too long for that estimate are a Chebyshev
-    filter, which lets only the higher modes grow. So a few rounds from noise find the highest mode, wherever it lies.
+    The limit is 2 / w, for the mesh's highest angular frequency w. For any field u, with the mass and stiffness
+    matrices M and K, |M^-1 K u| / |u| is at most w^2. Starting from noise, each round estimates the limit in that way,
+    and then takes a few steps that are just too long, so that only the higher modes grow (a Chebyshev filter).
     `guess` [s] is the first trial step.
     """
     operator = assembly.undamped()

@@ -25,9 +25,9 @@ _BEYOND_THE_SPREAD = 0.2  # the weight of roughness that lies outside the spread
 
 
 def accuracy_warnings(mesher: Mesher, whole: ShotSetup) -> Iterator[str]:
-    """Yield a warning for each reason why the mesh may miss the run's tolerance.
+    """Yield a warning for each reason found why the spectral-element mesh may miss the run's error tolerance.
 
-    `whole` is the shot with all its layers, including those outside the domain.
+    `whole` is the shot with all its layers, including those outside the meshed domain.
     """
     solver, order = mesher.setup.run.solver, mesher.order
     for key, given, needed in (("dx", solver.dx, mesher.needed_widths.min()), ("dz", solver.dz, mesher.least_height)):
@@ -45,7 +45,7 @@ def accuracy_warnings(mesher: Mesher, whole: ShotSetup) -> Iterator[str]:
 
 
 def cost_notes(mesher: Mesher) -> list[str]:
-    """Return a note for each fluid or solid zone that is thin enough to shorten the time step over 10 times."""
+    """Return a note for each fluid or solid region so thin that it makes the time step over 10 times shorter."""
     thin_zones = slivers(mesher.lines, mesher.x, mesher.wave_sizes)
     return [f"{key}: {message}" for times, key, message in thin_zones if times > SLOW]
 
@@ -66,12 +66,12 @@ def _contrast_warnings(mesher: Mesher) -> Iterator[str]:
 
 
 def crossing_sizes(mesher: Mesher) -> dict[str, float]:
-    """Estimate the trace errors from sources and receivers that share an element with a dipping interface.
+    """Return two scores for the trace error from dipping interfaces inside the elements at sources and receivers.
 
-    The errors are up to constant factors, which the keys name in `CROSSINGS`: one for points that act through the
-    strain, and one for those that act through the motion. Such an element has an averaged medium, from which the true
-    field is recovered only to first order. The error goes as the step in the logarithm of a modulus times the sine of
-    the dip, and is larger in a strain than in the motion.
+    "mesh_strains" covers the points that act through the strain, such as explosions in rock, and "mesh_motion" the
+    others. A point scores by the interface's nearness, its step in log modulus and the sine of its dip. Multiplied by
+    its constant in `CROSSINGS`, a score estimates the relative error. The error arises as such an element has an
+    averaged medium, from which the true field is recovered only to first order.
     """
     setup, sizes, (x, z) = mesher.setup, mesher.sizes, mesher.setup.geometry.points
     if setup.rock.is_flat:
@@ -111,10 +111,10 @@ def _crossing_warnings(mesher: Mesher) -> Iterator[str]:
 
 
 def _roughness_warnings(mesher: Mesher, line: MeshLine) -> Iterator[str]:
-    """Yield a warning if the ground or a fluid's boundary, `line`, is too rough for the elements to represent.
+    """Yield a warning if the ground or a fluid-solid boundary, `line`, is too rough for the elements to represent.
 
-    Relief of height a and wavenumber K that the nodes miss shifts the phase of a wave of wavenumber k by about
-    k^2 a^2 K x over a distance x.
+    The test is the estimated phase error of waves that run along it. Relief of height a and wavenumber K that the nodes
+    miss shifts the phase of a wave of wavenumber k by about k^2 a^2 K x over a distance x.
     """
     setup, sizes, columns = mesher.setup, mesher.wave_sizes, mesher.mesh.columns
     errors, widths = fitting_errors(mesher.mesh.basis, columns, mesher.x, line.depths), np.diff(columns)

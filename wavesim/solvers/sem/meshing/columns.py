@@ -21,17 +21,21 @@ _ROUNDS = 3  # of narrowing the columns in which a line is fitted poorly
 
 
 def _has_room(fixed: list[float], place: float, least: float) -> bool:
-    """Whether a new element edge at `place` lies between the sorted `fixed` edges, and `least` or more from each."""
+    """Whether a new element edge fits at the position `place`, among the sorted existing edges `fixed` on one axis.
+
+    It must lie between the first and the last, and no nearer to any of them than the distance `least`.
+    """
     after = bisect.bisect(fixed, place)
     return 0 < after < len(fixed) and min(place - fixed[after - 1], fixed[after] - place) >= least
 
 
 def around_source(fixed: list[float], source: float, width: float, size: float) -> list[float]:
-    """Return the `fixed` element edges on one mesh axis, plus those of an element with the `source` near its middle.
+    """Return the sorted element edges `fixed` on one mesh axis, with up to two edges added to enclose a source.
 
-    That element has about this `width`. An edge that would leave a sliver, beside the usual `size` of an element, is
-    left out. A polynomial's derivative is most accurate in the middle of an element, so an explosion there radiates the
-    least spurious S wave.
+    `source` is the source's position, and the new edges go `width` / 2 to each side of it. `size` is the usual element
+    size. If a new edge would pass an existing one, or come within 0.35 `size` of it, the existing edge serves instead.
+    The other may then shift, or be left out too. The aim is a source in the middle of its element, where derivatives
+    are most accurate and an explosion radiates the least spurious S wave.
     """
     after, least = min(max(bisect.bisect(fixed, source), 1), len(fixed) - 1), NARROWEST * size
     first, last = fixed[after - 1], fixed[after]
@@ -44,10 +48,11 @@ def around_source(fixed: list[float], source: float, width: float, size: float) 
 
 
 def centred_on(fixed: list[float], source: float, size: float) -> list[float]:
-    """Return the `fixed` element edges on one mesh axis, plus those of an element centred near the `source`.
+    """Return the sorted element edges `fixed` on one mesh axis, with up to two edges added to enclose a source.
 
-    That element is no wider than `size`. One that was stretched to the fixed edges beside it would later be divided
-    again, right at the source.
+    `source` is the source's position. The new edges aim at an element of width `size` centred on it, but give way to
+    existing edges nearby. If that leaves the element over 2 % wider than `size`, a narrower one is placed instead. An
+    oversized element would be split when the axis is divided up later, which could put an edge right at the source.
     """
     edges = around_source(fixed, source, size, size)
     after = min(max(bisect.bisect(edges, source), 1), len(edges) - 1)
@@ -58,9 +63,10 @@ def centred_on(fixed: list[float], source: float, size: float) -> list[float]:
 
 
 def divided(fixed: list[float], positions: FloatArray, sizes: FloatArray) -> FloatArray:
-    """Divide a line into the fewest elements that keep the `fixed` edges, and return all their edges.
+    """Divide one mesh axis into elements, and return all their edges, which include the sorted edges `fixed`.
 
-    `sizes` are the largest element sizes allowed at the `positions` along the line.
+    `sizes` has the element size allowed at each of the `positions` along the axis. Each gap between fixed edges gets
+    the fewest elements that keep to those sizes on average, with 2 % of an element as slack.
     """
     edges = [np.array(fixed[:1])]
     for first, last in pairwise(fixed):
@@ -82,11 +88,12 @@ def column_edges(
     source_scale: float,
     fit: float,
 ) -> FloatArray:
-    """Return the x [m] of the edges of the mesh's columns, given the greatest `widths` [m] allowed at `x` [m].
+    """Return the x [m] of the edges of the mesh's columns of elements, given the `widths` [m] allowed at each `x` [m].
 
-    The `fixed` edges are kept. Edges are added where there is room at `faults` [m], and at the kinks of the `lines`,
-    which are depths [m] at `x`. A column that holds any of the `sources` [m] has `source_scale` times the allowed
-    width. Columns narrow where the rms distance from a line to its polynomial is over the fraction `fit` of that width.
+    The edges in `fixed` are kept. Where there is room, edges are added at the x in `faults`, and at sharp bends of the
+    `lines`, which are curves given as depths [m] at `x`. Edges are also added round each x in `sources`, aiming at a
+    column of `source_scale` times the allowed width. Columns are narrowed, up to a limit, where their polynomials miss
+    a line by an rms depth of over `fit` times the allowed width.
     """
     lines = [each for each in lines if np.ptp(each)]
     allowed, fixed = widths, with_edges(fixed, x, NARROWEST * widths, [*faults, *kinks(x, lines, _KINK)])
@@ -104,9 +111,10 @@ def column_edges(
 
 
 def with_edges(fixed: list[float], x: FloatArray, least: FloatArray, places: Iterable[float]) -> list[float]:
-    """Return the `fixed` column edges [m], plus each of the `places` [m] in turn that leaves no column too narrow.
+    """Return the sorted column edges `fixed` [m], with an edge added at each x [m] in `places` where there is room.
 
-    `least` is the smallest width [m] allowed at each `x` [m].
+    The places are tried in order. One is skipped if it is outside the outermost edges, or if it would leave too narrow
+    a column. `least` has the smallest width [m] allowed at each `x` [m].
     """
     fixed = list(fixed)
     for place in places:
@@ -118,7 +126,7 @@ def with_edges(fixed: list[float], x: FloatArray, least: FloatArray, places: Ite
 def kinks(x: FloatArray, lines: Sequence[FloatArray], least: float) -> FloatArray:
     """Return the x [m] of the sharp bends in the polylines `lines`, the sharpest first, to guide the meshing.
 
-    Each polyline is given as depths [m] at `x`. A bend counts if it is over `least` degrees.
+    Each polyline is given as depths [m] at `x`. `least` is the change of dip [degrees] that a bend must exceed.
     """
     apart = np.append(np.diff(x) > 1e-9 * np.ptp(x), True)
     dips = [np.degrees(np.arctan2(np.diff(each[apart]), np.diff(x[apart]))) for each in lines]

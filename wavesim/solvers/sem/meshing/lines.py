@@ -46,9 +46,10 @@ class MeshLine:
 
 
 def fixed_lines(rock: MeshRock, x: FloatArray, sizes: SizeMap) -> list[MeshLine]:
-    """Return the curves that element edges must follow, at `x` [m]: the free surface and the fluid-solid boundaries.
+    """Return the curves that element edges must follow: any free surface, and then the fluid-solid boundaries.
 
-    Raises an InputError if a curve has a cliff, or if two meet at a shoreline.
+    Their depths are sampled at `x` [m]. Raises an InputError if two of them meet, or if one has a cliff that is too
+    high for the element `sizes` there.
     """
     ground, zones = rock.ground(x), rock.zones(x)
     lines = [] if ground is None else [MeshLine(ground, 0, "model.surface")]
@@ -93,7 +94,10 @@ def slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> Iterato
 
 
 def refuse_slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> None:
-    """Raise an InputError if a fluid or solid zone is so thin that it would shorten the time step over 500 times."""
+    """Raise an InputError if a fluid or solid region is so thin that the time step would be over 500 times shorter.
+
+    The regions lie between those `lines`, sampled at `x` [m], that are the free surface or fluid-solid boundaries.
+    """
     for times, key, message in slivers(lines, x, sizes):
         if times > _TOO_SLOW:
             advice = 'thicken or remove it, keep solver.x off it, or for flat layers use method = "reflectivity"'
@@ -103,10 +107,11 @@ def refuse_slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> 
 def with_reflectors(
     lines: list[MeshLine], rock: MeshRock, x: FloatArray, sizes: SizeMap, down: Span, setup: ShotSetup
 ) -> list[MeshLine]:
-    """Return the `lines` that the mesh's rows follow, plus each reflector that can be added cheaply, from the top down.
+    """Return the curves that the mesh's rows follow, from the top down: `lines`, plus curves along some reflectors.
 
-    A reflector is added where it leaves no row of elements so thin as to shorten the time step much. `down` [m] is the
-    range of depths that can affect the record.
+    A reflector of the model `rock` is added if enough of it can be followed without rows so thin as to shorten the time
+    step much. Reflectors that would spoil nearby sources or receivers go first, and may have thinner rows. The curves
+    are sampled at `x` [m]. `down` is the range of depths [m] that can affect the record.
     """
     reach = _NEAR_PRESSURE if "pressure" in setup.run.receivers.components else _NEAR
     points = (setup.geometry.elements.x, setup.geometry.elements.z, _NEAR), (setup.x, setup.z, reach)
@@ -131,8 +136,9 @@ def with_reflectors(
 def _harm(reflector: Reflector, x: FloatArray, sizes: SizeMap, points: Sequence[_Points]) -> float:
     """Score the error at sources and receivers if the mesh's element edges do not follow a `reflector`.
 
-    The score is its contrast times its nearness, from 0 to 1, to the `points`: the rms over the sources or over the
-    receivers, whichever is greater. The field has a kink at an interface, which a point in the same element misses.
+    Each group in `points` is (x [m], z [m], reach in element heights). A point's nearness falls from 1 on the reflector
+    to 0 at that vertical reach. The score is the reflector's contrast times the greatest rms nearness of any group. The
+    field has a kink at an interface, which is missed at a point in the same element.
     """
     nearness = []
     for along, down, reach in points:
@@ -151,12 +157,13 @@ def _following_line(
     need: int,
     sharper: float,
 ) -> FloatArray | None:
-    """Return the depths [m] of a boundary between element rows that follows a `reflector` as closely as it can.
+    """Return the depths [m] at `x` [m] of a new boundary between element rows along a `reflector`, or None.
 
-    It keeps clear of the boundaries `upper` and `lower`, as thin rows shorten the time step. Returns None if too little
-    of the reflector can be followed. A higher `need` allows thinner rows: 1 if leaving the reflector inside elements
-    would spoil nearby sources or receivers, and 2 if those act through the strain. `sharper`, over 1 at a strict error
-    tolerance, thins such rows further.
+    The boundary leaves the reflector where it comes too near the existing boundaries `upper` and `lower`, as thin rows
+    shorten the time step. None means that there is no room, or that too little could be followed. But a thin, strongly
+    contrasting bed at the ground or at a fluid still gets the thinnest row. `need` allows thinner rows as it rises: 0
+    as a rule, 1 if the reflector would spoil nearby sources or receivers, and 2 if those act through the strain. With
+    `need` over 0, a `sharper` over 1 (a strict error tolerance) allows thinner rows still.
     """
     depths, bounds = reflector.depths, []
     for neighbour, side in ((upper, 1), (lower, -1)):

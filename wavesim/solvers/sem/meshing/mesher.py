@@ -90,7 +90,7 @@ class Mesher:
         sizes = self.sizes
 
         def end_sponge(depths: FloatArray) -> ElementSponge:
-            """Return the absorbing layer for the top or the bottom of the domain, which lies at these `depths` [m]."""
+            """Return the absorbing layer for the top or bottom edge of the domain, given that edge's `depths` [m]."""
             there = np.interp(sizes.x, self.x, depths)
             size = setup.run.solver.dz * self.order if setup.run.solver.dz else sizes.at(sizes.heights, there).min()
             return self._sponge(size, sizes.at(sizes.fastest, there).max(), is_end=True)
@@ -102,9 +102,11 @@ class Mesher:
         return Mesh(self.order, self.x, columns, bands, Sponges(left, right, top, bottom))
 
     def for_direct_wave(self, mesh: Mesh, setup: ShotSetup) -> Mesh:
-        """Adapt the shot's `mesh` for `setup`, the uniform-medium simulation that gives the direct wave to subtract.
+        """Return the shot's `mesh` adapted for `setup`, a simulation in a uniform medium that gives the direct wave.
 
-        The elements stay the same wherever they are small enough, so that their errors cancel in the subtraction.
+        The columns are kept, and so are the rows that are thin enough, so that their errors cancel when the direct wave
+        is subtracted. Thicker rows are subdivided. A free top or bottom that the uniform model lacks is extended, and
+        made absorbing.
         """
         solver = setup.run.solver
         size = solver.dz * self.order if solver.dz else self.crossing_time * setup.slowest_from_source
@@ -127,12 +129,15 @@ class Mesher:
 
     @cached_property
     def crossing_time(self) -> float:
-        """The longest time [s] that the slowest wave may take to cross an element. Times a speed, it gives a size."""
+        """The time [s] that the slowest local wave may take to cross an element, within the error tolerance.
+
+        Multiplied by that wave's speed, it gives the allowed element size.
+        """
         return crossing_time(self.setup, self.order)
 
     @property
     def _margin(self) -> float:
-        """The number of elements that must lie between a source or receiver and the absorbing layers."""
+        """The distance, in elements, to leave between a source or receiver and the absorbing layers."""
         return scaled_count(self.setup.waves, MESH.margin)
 
     @cached_property
@@ -157,7 +162,8 @@ class Mesher:
     def x(self) -> FloatArray:
         """The x [m] across the domain at which the ground and interfaces are sampled, for the mesh to follow them.
 
-        These are their own vertices, and enough other points to show where a row's edge has to leave its interface.
+        They are those curves' vertices, plus evenly spaced points. A flat model has only the two ends and the middle.
+        Raises an InputError if the domain would need far too many elements.
         """
         setup, solver = self.setup, self.setup.run.solver
         smallest = self.crossing_time * setup.rock.extremes.slowest.min()
@@ -186,9 +192,9 @@ class Mesher:
 
     @cached_property
     def is_crossing(self) -> BoolArray:
-        """Whether each interface passes through elements: it is in the domain, and no mesh row follows it.
+        """Whether each interface cuts through mesh elements, as (vertical profiles of the model, interfaces).
 
-        The shape is (vertical profiles of the model, interfaces).
+        That is so where it lies within the depths that can affect the record, and no boundary between rows follows it.
         """
         sizes = self.wave_sizes
         depths = sizes.profiles.depths
@@ -230,7 +236,7 @@ class Mesher:
 
     @cached_property
     def fault_edges(self) -> FloatArray:
-        """The x [m] of the vertical faults with which the mesh aligns an edge between two columns of elements."""
+        """The x [m] of the vertical faults that are chosen to lie on edges between the mesh's columns of elements."""
         sizes, x = self.wave_sizes, self.x
         is_automatic = self.setup.run.solver.dx is None
         widths = np.interp(x, sizes.x, sizes.widths.min(axis=1)) if is_automatic else self._given_size("dx", x)
@@ -238,9 +244,10 @@ class Mesher:
         return np.array(with_edges(fixed, x, NARROWEST * widths, self.rock.faults())[1:-1])
 
     def _faults_beside_points(self, reach: float) -> FloatArray:
-        """Return the x [m] of the vertical faults within `reach` [m] of a source or receiver, the most harmful first.
+        """Return the x [m] of the vertical faults within `reach` [m] of a source or receiver, possibly with repeats.
 
-        Such a fault causes an error if it shares the point's element. The result is empty if those errors are small.
+        Such a fault causes an error if it lies inside the point's element. The faults are sorted by their distance from
+        the point, divided by that point's sensitivity. The result is empty if the estimated total error is small.
         """
         setup, faults, (x, z) = self.setup, self.rock.faults(), self.setup.geometry.points
         if not len(faults):
@@ -277,7 +284,10 @@ class Mesher:
 
     @cached_property
     def lines(self) -> list[MeshLine]:
-        """The lines that the element rows follow, from the top down: the ground, fluid boundaries and reflectors."""
+        """The curves that the element rows follow, from the top down: the ground, fluid boundaries and some reflectors.
+
+        For SH waves, only those within or bounding the solid that holds the source are kept.
+        """
         lines = fixed_lines(self.rock, self.x, self.wave_sizes)
         refuse_slivers(lines, self.x, self.wave_sizes)
         lines = with_reflectors(lines, self.rock, self.x, self.wave_sizes, self.z_span, self.setup)
@@ -326,8 +336,9 @@ class Mesher:
     def _domain_edge(self, line: MeshLine | None, side: int) -> FloatArray:
         """Return the depths [m] along x of the top (`side` = -1) or the bottom (`side` = 1) of the meshed domain.
 
-        The edge is level, or parallel to `line`, the outermost interface that the mesh follows, if that makes the
-        domain smaller.
+        The edge leaves a margin beyond the sources, receivers and interfaces that matter. It is level, unless running
+        parallel to `line` brings it clearly closer. `line` is the outermost curve that the mesh follows on that side,
+        if any.
         """
         setup, sizes, x, edge = self.setup, self.wave_sizes, self.x, self.z_span[side > 0]
         interface = side * np.minimum(side * self.rock.interface_range(x)[side > 0], side * edge)
@@ -354,7 +365,7 @@ class Mesher:
 
     @property
     def least_height(self) -> float:
-        """The smallest element height [m] that is needed anywhere in the mesh."""
+        """The tightest limit that accuracy sets on element height [m], anywhere in the meshed domain."""
         return float(min(self.sizes.at(self.sizes.heights, self._sample_depths(band)).min() for band in self._bands))
 
     def _sample_depths(self, band: Band) -> FloatArray:
@@ -370,8 +381,8 @@ class Mesher:
     def _row_edges(self, band: Band) -> FloatArray:
         """Divide a `band`, the layer between two curves that the mesh follows, into rows of elements.
 
-        Returns the rows' edges as fractions of its thickness, from 0 to 1. If the source lies in the band, one row is
-        centred on it where there is room.
+        Returns the rows' edges as fractions of the band's thickness, from 0 to 1. If the source lies in the band, one
+        row is placed with the source near its middle, as far as there is room.
         """
         sizes, depths, solver = self.sizes, self._sample_depths(band), self.setup.run.solver
         heights = sizes.at(sizes.heights, depths) if solver.dz is None else self._given_size("dz", depths)
@@ -399,7 +410,7 @@ class Mesher:
 
     @cached_property
     def needed_widths(self) -> FloatArray:
-        """The greatest width [m] that a column of elements may have, at each of the mesher's points `x`.
+        """The greatest width [m] that accuracy allows for a column of elements, at each x where the model is sampled.
 
         It is less on slopes, where an element is longer than it is wide, and where Rayleigh waves travel.
         """
@@ -418,9 +429,10 @@ class Mesher:
         return np.interp(self.x, sizes.x, scipy.ndimage.minimum_filter1d(least, 3))
 
     def _sponge(self, size: float, fastest: float, is_end: bool) -> ElementSponge:
-        """Design an absorbing layer beside elements of this `size` [m], for wave speeds up to `fastest` [m/s].
+        """Design an absorbing layer beside elements of this `size` [m], choosing its thickness and its stretch.
 
-        `is_end` is true for the top or the bottom, and false for a side.
+        `fastest` is the highest wave speed [m/s] there. `is_end` is true for the top or the bottom, and false for a
+        side.
         """
         nodes = self.setup.run.solver.absorbing_cells
         # The echo law is for the whole gather. A weak event behind a strong one needs these nodes on any spread.

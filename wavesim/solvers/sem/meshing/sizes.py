@@ -29,9 +29,10 @@ _BINS_PER_ELEMENT = 4
 
 
 def crossing_time(setup: ShotSetup, order: int) -> float:
-    """Return the longest time [s] that the slowest wave may take to cross an element, within the error budget.
+    """Return the time [s] that the slowest local wave may take to cross a spectral element, within the error budget.
 
-    Times a speed, this gives the element size. An `order` above the default keeps the default's size.
+    Multiplied by that wave's speed, it gives the allowed element size. A polynomial `order` above the default of 6 gets
+    the same time as the default.
     """
     order, pulse, budget = min(order, DEFAULT_ORDER), setup.pulse, ErrorBudget.of(setup.run.solver)
     local = 4 * (budget.elements * math.factorial(order)) ** (1 / order) / pulse.frequency_for_errors(order)
@@ -44,10 +45,10 @@ def crossing_time(setup: ShotSetup, order: int) -> float:
 
 
 def sharpening(waves: ShotWaves) -> float:
-    """Return the extra mesh refinement that the user's error tolerance demands where the wavefield is not smooth.
+    """Return the factor of extra mesh refinement for the user's error tolerance, where the wavefield is not smooth.
 
-    The factor is 1 at the default tolerance, and greater at a stricter one. It applies at corners and at interfaces
-    inside elements, where a high polynomial order does not help.
+    It is 1 at the default tolerance, greater at a stricter one and less at a looser one. It applies at corners and at
+    interfaces inside elements, where a high polynomial order does not help.
     """
     return float(ErrorBudget.of(waves.solver).strictness ** MESH.singular_power)
 
@@ -77,9 +78,10 @@ class SizeMap:
 
     @classmethod
     def of(cls, setup: ShotSetup, rock: MeshRock, time: float, along: Span, down: Span) -> "SizeMap":
-        """Build the map of allowed element sizes: the distance that the slowest local wave covers in `time` [s].
+        """Build the map of allowed element sizes: about the distance that the slowest local wave covers in `time` [s].
 
-        The map is a grid over the spans `along` x and `down` z [m].
+        The sizes are less beside slower rock, and where vp / vs is high. The map is a regular grid, over the x range
+        `along` and the depth range `down` [m].
         """
         smallest = time * setup.rock.extremes.slowest.min()
         count = 1 if rock.is_flat else int(np.clip(2 * np.diff(along)[0] / smallest, 16, _MOST_COLUMNS))
@@ -98,14 +100,18 @@ class SizeMap:
         return cls(x, z, heights, widths, np.sqrt(fast), profiles, (heights, widths))
 
     def at(self, values: FloatArray, depths: FloatArray) -> FloatArray:
-        """Return the `values` tabulated on this map's x-z grid, such as element sizes, nearest to the `depths` [m].
+        """Return the entries of `values`, a table on this map's x-z grid, that are nearest to the given `depths`.
 
-        The first axis of `depths` runs over the x of the grid.
+        The table holds a quantity such as element size. The first axis of `depths` [m] runs over the grid's x. The
+        result has the shape of `depths`.
         """
         return values[np.arange(len(self.x)).reshape(-1, *[1] * (depths.ndim - 1)), self._bins(depths)]
 
     def near(self, values: FloatArray, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the `values` tabulated on this map's x-z grid, such as element sizes, nearest to each `x`, `z` [m]."""
+        """Return the entry of `values`, a table on this map's x-z grid, that is nearest to each point `x`, `z` [m].
+
+        The table holds a quantity such as element size or wave speed.
+        """
         return values[self._columns(x), self._bins(z)]
 
     def _columns(self, x: FloatArray) -> IntArray:
@@ -118,14 +124,18 @@ class SizeMap:
 
     @cached_property
     def least_crossing_time(self) -> float:
-        """The shortest time [s] in which any wave crosses a column of elements, which sets the time step."""
+        """The shortest time [s] for a wave to cross an element of the allowed width, as a guide to the time step.
+
+        At each x it takes the least width and the highest speed found at any depth.
+        """
         return float((self.widths.min(axis=1) / self.fastest.max(axis=1)).min())
 
     def shrunk_at_crossings(self, is_crossing: BoolArray, steep: Contacts, setup: ShotSetup) -> "SizeMap":
         """Return this map of allowed element sizes, reduced where an interface passes through the inside of elements.
 
-        The stronger the contrast, the smaller the elements. `is_crossing` marks such interfaces in the map's vertical
-        profiles of the model, and `steep` adds the steep ones that pass between profiles.
+        A stronger contrast gives smaller elements, up to a limit. `is_crossing` (profiles, interfaces) marks such
+        interfaces in the map's vertical profiles of the model. `steep` has points on steep ones, which the profiles may
+        miss.
         """
         profiles = self.profiles
         columns, cuts = np.nonzero(is_crossing & (profiles.contrast + profiles.sideways > 0))
@@ -146,10 +156,10 @@ class SizeMap:
         return self._shrunk(self._columns(x), self._bins(z), scale, scale) if len(x) else self
 
     def _shrunk(self, columns: IntArray, bins: IntArray, of_heights: Values, of_widths: Values) -> "SizeMap":
-        """Return this gridded map of allowed element sizes, reduced round the cells at the x and depth indices given.
+        """Return this gridded map of allowed element sizes, reduced at some of its cells and just above and below.
 
-        Those are `columns` and `bins`. `of_heights` and `of_widths` are the factors on the sizes that the wavelengths
-        alone allow there.
+        `columns` and `bins` hold those cells' x and depth indices. The heights there are limited to `of_heights` times
+        those that the wavelengths alone allow, and the widths likewise by the factors `of_widths`.
         """
         maps, step, scales = [], self.z[1] - self.z[0], (of_heights, of_widths)
         for sizes, usual, scale in zip((self.heights, self.widths), self.for_waves, scales, strict=True):
@@ -165,7 +175,11 @@ class SizeMap:
 
 
 def _graded(sizes: FloatArray, positions: FloatArray) -> FloatArray:
-    """Limit how fast element `sizes` [m] grow away from slower rock, along the last axis, at these `positions` [m]."""
+    """Return the allowed element `sizes` [m], reduced near smaller ones so that they grow gradually along a line.
+
+    `sizes` is (lines, points), and `positions` [m] are those of the points. No size may exceed a fixed multiple of
+    another on its line, plus a fixed fraction of the distance between the two.
+    """
     rise, beside = MESH.growth * (positions - positions[0]), MESH.beside_slower * sizes
     forward = np.minimum.accumulate(beside - rise, axis=1) + rise
     backward = np.minimum.accumulate((beside + rise)[:, ::-1], axis=1)[:, ::-1] - rise
@@ -173,10 +187,10 @@ def _graded(sizes: FloatArray, positions: FloatArray) -> FloatArray:
 
 
 def _bin_means(depths: FloatArray, values: FloatArray, edges: FloatArray, tops: FloatArray) -> FloatArray:
-    """Average piecewise-constant vertical profiles over the depth bins between `edges` [m], as (profiles, bins).
+    """Average piecewise-constant vertical profiles over the equal depth bins between `edges` [m], as (profiles, bins).
 
-    Each profile's `values` change at its `depths` [m]. A bin that starts above the profile's top in `tops` [m] is moved
-    down to start there.
+    `values` is (profiles, layers), and `depths` [m] (profiles, layers - 1) are where they change. `tops` has the depth
+    [m] of the ground in each profile. A bin that starts above the ground is moved down to start there.
     """
     means, step = np.empty((len(values), len(edges) - 1)), edges[1] - edges[0]
     for column, (cuts, profile, top) in enumerate(zip(depths, values, tops, strict=True)):

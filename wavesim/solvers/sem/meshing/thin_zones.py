@@ -23,10 +23,11 @@ from wavesim.solvers.sem.rock.base import Zones
 def with_thin_zones(
     sizes: SizeMap, lines: Sequence[MeshLine], zones: Zones, x: FloatArray, time: float, frequency: float
 ) -> SizeMap:
-    """Shrink the element `sizes` round thin fluid layers and solid plates, to resolve their slow guided waves.
+    """Return the map of element `sizes`, reduced round thin fluid layers and solid plates for their slow guided waves.
 
-    They lie between those `lines` that are the ground or fluid-solid boundaries, sampled at `x` [m]. `frequency` [Hz]
-    is the highest to resolve, and `time` [s] is the longest that a wave may take to cross an element.
+    The layers checked lie between those `lines`, sampled at `x` [m], that are the free surface or fluid-solid
+    boundaries. A fluid under the free surface is skipped. `frequency` [Hz] is the highest to resolve, and `time` [s] is
+    the longest that a wave may take to cross an element.
     """
     step, radians, widths = sizes.z[1] - sizes.z[0], 2 * np.pi * frequency * time, sizes.for_waves[1]
     for upper, lower in pairwise(line for line in lines if line.key):

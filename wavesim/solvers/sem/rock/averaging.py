@@ -36,9 +36,9 @@ class NodeAverager:
     def __init__(self, basis: Basis, edges: FloatArray, of_compliance: bool) -> None:
         """Build the averager that maps a piecewise-constant material property onto one line of an element's nodes.
 
-        The constant pieces lie between `edges`, which run from -1 to 1 across the spectral element. If the property is
-        a compliance (`of_compliance`), its two highest Legendre terms are suppressed, as they would stiffen the
-        element.
+        The constant pieces lie between `edges` (..., pieces + 1), which run from -1 to 1 through the spectral element.
+        Set `of_compliance` for a compliance (1 / modulus). The average's highest Legendre term is then dropped and the
+        next one reduced, as they would make the element too stiff.
         """
         self._basis, self._of_compliance = basis, of_compliance
         self._weights, self._is_empty = basis.projection(edges, of_compliance), np.diff(edges) == 0
@@ -46,32 +46,32 @@ class NodeAverager:
     def average(self, values: Array, sided: bool) -> Array:
         """Average a piecewise-constant material property onto an element's nodes: from (..., pieces) to (..., nodes).
 
-        `values` has the property in each uniform piece of the spectral element. `sided` has no effect here.
+        `values` has the property in each uniform piece of the spectral element. `sided` is ignored.
         """
         if np.iscomplexobj(values):
             return self.average(values.real, sided) + 1j * self.average(values.imag, sided)
         return np.einsum("...np,...p->...n", self._weights, values)
 
     def total(self, sided: bool) -> FloatArray:
-        """Return the sum of the weights that average a material property onto a node, which is always 1.
+        """Return an array holding 1: the sum of the weights that average a material property onto a node.
 
-        `sided` has no effect here.
+        `sided` is ignored.
         """
         return np.ones(1)
 
     def least(self, values: FloatArray, sided: bool) -> FloatArray:
-        """Return the lowest value of a material property in an element's uniform pieces, to bound its average.
+        """Return the lowest of a material property's `values` (..., pieces) in an element's pieces, as (..., 1).
 
-        The pieces are on the last axis of `values`, which is kept with length 1. Pieces of zero length are ignored.
-        `sided` has no effect here.
+        Pieces of zero length are left out. `sided` is ignored.
         """
         return np.where(self._is_empty, np.inf, values).min(axis=-1, keepdims=True)
 
     def lift(self, values: FloatArray, floor: FloatArray) -> FloatArray:
-        """Raise an averaged material property at an element's nodes to at least `floor`, where it has undershot.
+        """Return a material property's averaged `values` (..., nodes), adjusted so that none is below `floor`.
 
-        Negative averaging weights cause the undershoot. The low Legendre moments of the `values` change as little as
-        possible, by a constrained fit with the alternating direction method of multipliers (ADMM).
+        Negative averaging weights can make a node of a spectral element undershoot. All the nodes on its line are then
+        refitted, to keep their low Legendre moments nearly the same. Their mean is kept too, unless it is below the
+        floor. The fit is by the alternating direction method of multipliers (ADMM).
         """
         excess = values - floor
         is_low = excess.min(axis=-1) < -1e-9 * np.abs(values).max(axis=-1)
@@ -90,9 +90,12 @@ class NodeAverager:
 
 
 def _without_top_degree(basis: Basis, values: FloatArray) -> FloatArray:
-    """Rescale positive `values` on the even nodes and on the odd, so that they have no highest Legendre term, P_N.
+    """Return positive nodal `values`, rescaled so that the polynomial through them has no highest-degree Legendre term.
 
-    In a compliance, that term would stiffen the element. The overall scale is not kept.
+    `values` is (lines, nodes), for lines of nodes through spectral elements. That term's coefficient is the difference
+    of two weighted sums, over the even-numbered and the odd-numbered nodes. Each of the two sets is divided by its own
+    sum, so the coefficient becomes 0 and the values stay positive. Their mean changes, and the caller must restore it.
+    In a compliance (1 / modulus), the term would make the element too stiff.
     """
     is_odd = np.arange(basis.order + 1) % 2
     return values / ((values * np.abs(basis.to_legendre[-1])) @ np.eye(2)[is_odd])[:, is_odd]
@@ -100,10 +103,11 @@ def _without_top_degree(basis: Basis, values: FloatArray) -> FloatArray:
 
 @cache
 def _nearest_moments(basis: Basis, of_compliance: bool) -> FloatArray:
-    """Return the matrix that filters a change to an element's nodal values, to spare their low Legendre moments.
+    """Return a high-pass filter, in Legendre degree, for the values along a line of a spectral element's nodes.
 
-    It is the least-squares step in raising an averaged material property to its floor (`NodeAverager.lift`). The mean
-    never changes, nor the highest Legendre term if the property is a compliance (`of_compliance`).
+    It is a (nodes, nodes) matrix that multiplies a row of values from the right. It removes their mean and damps the
+    low degrees most. If `of_compliance` is true, it also removes the highest degree. It is applied to corrections of an
+    averaged material property, so that they barely change the property's low Legendre moments.
     """
     fading = _FADING ** (2 * np.arange(basis.order + 1))
     kept = _PENALTY / (_PENALTY + fading)
@@ -120,28 +124,30 @@ class ElementAverager:
     def __init__(self, basis: Basis, pieces: Pieces) -> None:
         """Build the averager that gives the equivalent medium at the nodes of spectral elements that interfaces cross.
 
-        `pieces` cuts those elements into vertical strips of uniform parts. The weights are computed here, for averaging
-        down each strip and then across the strips.
+        `pieces` describes those elements as vertical strips, each a stack of uniform pieces. The weights are computed
+        here, for averaging down each strip and then across the strips.
         """
         self._down, self._along = (NodeAverager(basis, each, False) for each in (pieces.eta, pieces.xi[:, None]))
         self._compliant = [NodeAverager(basis, each, True) for each in (pieces.eta, pieces.xi[:, None])]
         self._dip = pieces.dip
 
     def inertia(self, values: Array) -> Array:
-        """Average the density onto the nodes of spectral elements that hold several materials.
+        """Average the density, or in a fluid the complex 1 / bulk modulus, onto the nodes of mixed spectral elements.
 
-        `values` has the density in each uniform piece of the elements, or in a fluid the complex 1 / bulk modulus.
+        A mixed element holds several materials, and is cut into vertical strips of uniform pieces. `values` is
+        (elements, strips, pieces), and the result is (elements, nodes down, nodes across).
         """
         if np.iscomplexobj(values):  # A fluid's compliance, whose loss is negative.
             return self.inertia(values.real) - 1j * self.inertia(-values.imag)
         return equivalent_density(self._along, equivalent_density(self._down, values).mT)
 
     def stiffness(self, matrix: Matrix, lifted: bool = True) -> Matrix:
-        """Return the equivalent stiffness at the nodes of spectral elements that interfaces cross.
+        """Return the equivalent (Schoenberg-Muir averaged) stiffness at the nodes of elements that interfaces cross.
 
-        `matrix` is the stiffness of each uniform piece of the elements. It is Schoenberg-Muir averaged in the frame of
-        the interfaces' dip. Some weights are negative, so if `lifted`, averages that come out too low are raised to a
-        floor.
+        `matrix` maps pairs of Voigt indices to the moduli in the elements' uniform pieces, as
+        (elements, vertical strips, pieces). The result has (elements, nodes down, nodes across) instead. The average
+        allows for the interfaces' dip. Some of its weights are negative, so it can undershoot. If `lifted` is true, the
+        averaged compliances are kept above a floor.
         """
         dip = 0.0 if self._dip is None else self._dip[:, None, None]
         strips = equivalent_stiffness(self._compliant[0], rotated_by(matrix, dip), XX, lifted, self._down)

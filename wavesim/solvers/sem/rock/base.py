@@ -99,10 +99,13 @@ class MeshRock(Protocol):
         """Remarks for the user on how the model was interpreted for meshing, such as a smoothed sea floor."""
 
     def corners(self) -> FloatArray:
-        """Return the x [m] of the vertices of the ground and of the interfaces that the mesh's rows may follow."""
+        """Return the x [m] of the vertices of the ground and of the uneven interfaces that the mesh's rows may follow.
+
+        The two ends of the model's x range are included. If embedded bodies give very many vertices, some are left out.
+        """
 
     def faults(self) -> FloatArray:
-        """Return the x [m] of the vertical interfaces, the strongest first."""
+        """Return the x [m] of the model's vertical interfaces (faults), roughly the strongest first."""
 
     def ground(self, x: FloatArray) -> FloatArray | None:
         """Return the depth [m] of the free surface at each `x` [m], or None if the top is absorbing."""
@@ -114,10 +117,13 @@ class MeshRock(Protocol):
         """Return vertical profiles of the wave speeds and the contrasts, one at each `x` [m]."""
 
     def reflectors(self, x: FloatArray) -> Iterator[Reflector]:
-        """Yield the interfaces that the rows of elements could follow, sampled at `x` [m], the strongest first."""
+        """Yield interfaces that the rows of elements could follow, with depths at `x` [m], the strongest first."""
 
     def interface_range(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the depths [m] of the shallowest and the deepest interface at each `x`, or inf and -inf if none."""
+        """Return the depths [m] of the shallowest and the deepest interface at each `x` [m], or inf and -inf if none.
+
+        In a gridded model, each boundary between two rows of cells counts as an interface.
+        """
 
     def medium_at(self, x: float, z: float, zone: int) -> Medium:
         """Return the material at a point [m], in the model's fluid or solid region number `zone` from the top.
@@ -133,9 +139,10 @@ class MeshRock(Protocol):
 
 
 def zones_at(rock: MeshRock, x: FloatArray, z: FloatArray, is_solid: bool = False) -> IntArray:
-    """Return the index of the fluid or solid zone that holds each point [m], counted from the top.
+    """Return the index, from 0 at the top, of the model's fluid or solid region that holds each point `x`, `z` [m].
 
-    If `is_solid`, a point in a fluid gets the nearest solid zone, as a grid's smoothed sea floor may pass a solid cell.
+    If `is_solid` is true, a point in a fluid gets the nearest solid region, if there is one. That serves points in a
+    grid's solid cells that the smoothed sea floor leaves in the water.
     """
     zones = rock.zones(x)
     boundaries = np.reshape(zones.boundaries, (-1, len(x)))
@@ -147,25 +154,29 @@ def zones_at(rock: MeshRock, x: FloatArray, z: FloatArray, is_solid: bool = Fals
 
 
 def corners_of(lines: Sequence[Interface], ends: Sequence[float]) -> FloatArray:
-    """Return the sorted x [m] of the `ends` and of the vertices of all uneven `lines`, with both sides of each step."""
+    """Return the sorted, distinct x [m] of the vertices of those `lines` that are not level, plus the x in `ends`.
+
+    A vertical step in a line gives two values: its own x, and the float just below that.
+    """
     steps = [np.nextafter(each.x[1:][np.diff(each.x) == 0], -np.inf) for each in lines]
     return np.unique(np.concatenate([ends, *(each.x for each in lines if not each.is_flat), *steps]))
 
 
 def contrasts(c: Stiffness, axis: int) -> FloatArray:
-    """Return the largest step in the logarithm of density or of a modulus between neighbours along an `axis` of `c`.
+    """Return the material contrast between each pair of neighbours along one `axis` of the arrays in `c`.
 
-    The moduli may be complex, so that a change in Q counts too.
+    It is the largest absolute step in the logarithm of density, c11, c33, c55 or c66. A zero modulus counts as 1. The
+    moduli may be complex, so that a change in Q counts too.
     """
     logs = (np.log(np.where(each == 0, 1, each)) for each in np.broadcast_arrays(c.density, c.c11, c.c33, c.c55, c.c66))
     return np.max([np.abs(np.diff(each, axis=axis)) for each in logs], axis=0)
 
 
 def properties_of(c: Stiffness, tilt: Array | float, sh: bool, is_fluid: bool) -> Properties:
-    """Return the wave equation's inertia and stiffness matrix, for a material `c` whose symmetry axis has this `tilt`.
+    """Return the wave equation's inertia and stiffness matrix for the material `c`, with its axis at `tilt` [degrees].
 
-    In a solid the inertia is the density, and the matrix is for SH waves if `sh`, and else for P-SV. In a fluid the
-    inertia is 1 / bulk modulus and the stiffness is 1 / density.
+    In a solid the inertia is the density, and the matrix is for SH waves if `sh` is true, and else for P-SV. If
+    `is_fluid` is true, the inertia is 1 / bulk modulus and the stiffness is 1 / density.
     """
     if is_fluid:
         return Properties(1 / c.c33, dict.fromkeys([(XX, XX), (XZ, XZ)], np.asarray(1 / np.real(c.density))))
@@ -176,8 +187,9 @@ def properties_of(c: Stiffness, tilt: Array | float, sh: bool, is_fluid: bool) -
 def strips(edges: FloatArray, cuts: FloatArray, fewest: int) -> tuple[FloatArray, FloatArray]:
     """Cut each column of elements into vertical strips, in which the model is sampled for averaging.
 
-    A column has `fewest` equal strips, cut again at the sorted x [m] in `cuts`. `edges` [m] bound the columns. Returns
-    the strips' edges as xi from -1 to 1, and the x [m] of their middles.
+    `edges` has the x [m] of the columns' sides. `fewest` is the number of equal strips in a column, which are cut again
+    at the sorted x [m] in `cuts`. Returns the strips' edges (columns, strips + 1), from -1 to 1 across each column, and
+    the x [m] of their middles (columns, strips). Empty strips pad all columns to the same number.
     """
     left, widths = edges[:-1, None], np.diff(edges)[:, None]
     first = np.searchsorted(cuts, edges)

@@ -120,10 +120,11 @@ class GriddedMeshRock:
         return partial(self._cut, mesh, xi, x.clip(mesh.columns[0], mesh.columns[-1]))
 
     def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: ElementRow, chosen: IntArray) -> Pieces:
-        """Cut the spectral elements in the `chosen` columns of a `row` along the model grid's cells, for averaging.
+        """Cut some spectral elements of a mesh `row` into uniform pieces along the model grid's cells, for averaging.
 
-        Each column is already divided into vertical strips, with the edges `xi` (from -1 to 1) and centres `middles`
-        [m].
+        `chosen` holds the elements' column indices. Every column of the mesh is already divided into vertical strips.
+        `xi` has their edges, from -1 to 1 across the column, and `middles` the x [m] of their centres. Returns the
+        pieces' edges and materials, and on a fine grid each element's dip.
         """
         gridded, grid, x = self.gridded, self.gridded.grid, middles[chosen]
         (top, base), columns = row_bounds(mesh, row, x), gridded.column_at(x)[..., None]
@@ -156,9 +157,9 @@ class GriddedMeshRock:
     def _dips(self, columns: IntArray, rows: IntArray, zone: int, areas: FloatArray) -> FloatArray:
         """Estimate the dip [rad] of a gridded model's layering in each spectral element, to orient the averaging.
 
-        It comes from the structure tensor of the logarithms of the moduli, within the fluid or solid region `zone`.
-        `columns` and `rows` index the grid cells that each element overlaps, and `areas` are the overlaps, used as
-        weights.
+        It comes from the structure tensor of the logarithms of the moduli, within the fluid or solid region number
+        `zone`. `columns` and `rows` index the grid cells that each element overlaps. `areas` (elements, strips, pieces)
+        has the sizes of the overlaps, which weight the cells.
         """
         gridded, grid, halo = self.gridded, self.gridded.grid, int(4 * _DIP_SMOOTHING)
         left, top = columns.min() - halo, rows.min() - halo
@@ -176,10 +177,10 @@ class GriddedMeshRock:
         return np.angle((np.asarray(doubled)[columns - left, rows - top] * areas).sum(axis=(1, 2))) / 2
 
     def _in_zone(self, columns: IntArray, rows: IntArray, zone: int) -> IntArray:
-        """Clip the row indices of model-grid cells, so that each lies in the fluid or solid region number `zone`.
+        """Return the row indices `rows` of model-grid cells, clipped to the fluid or solid region number `zone`.
 
-        Each cell stays in its column. The mesh's smooth sea floor cuts across cells, so an element in the water could
-        otherwise sample a solid cell, or the reverse.
+        `columns` holds the cells' column indices, as the region's top and base vary along x. The mesh's smooth sea
+        floor cuts across cells, so an element in the water could otherwise sample a solid cell, or the reverse.
         """
         starts = self._zone_rows[0][columns - self.gridded.columns.start]
         return np.clip(rows, starts[..., zone], starts[..., zone + 1] - 1)
@@ -192,7 +193,7 @@ class GriddedMeshRock:
 
     @cached_property
     def _faults(self) -> FloatArray:
-        """The x [m] of a gridded model's vertical faults, the strongest first, as candidates for element edges.
+        """The x [m] of up to 50 of a gridded model's vertical faults, the strongest first, for placing element edges.
 
         A fault is a boundary between two columns of cells that has a material contrast in at least 30 % of the rows.
         """
@@ -211,7 +212,8 @@ class GriddedMeshRock:
     def _floors(self) -> list[Interface]:
         """The gridded model's fluid-solid boundaries from the top down, as smooth lines through the staircase of cells.
 
-        Where the model's own smooth sea floor fits, that line is used, as the sources and receivers were placed on it.
+        If the model already has a smooth sea floor within about half a cell of a boundary, that line is used, as the
+        sources and receivers were placed by it.
         """
         dz, known, floors = self.gridded.grid.dz, horizons_of(self.model).smooth_sea_floor, []
         for steps in (self._zone_rows[0].T[1:-1] - 0.5) * dz:

@@ -112,8 +112,8 @@ class LayeredMeshRock:
     def _strip_cuts(self, mesh: Mesh) -> FloatArray:
         """Return the extra x [m] at which to split elements into vertical strips, to average steep interfaces well.
 
-        Interfaces count as level within a strip. So there is a split at each vertical fault, and about once per row of
-        elements along any interface so steep that equal strips would displace it.
+        Interfaces count as level within a strip. So there is a split at each vertical fault, and about one for each row
+        of elements that a nearly vertical interface passes through.
         """
         height = np.median([np.diff(band.edges).mean() * (band.base - band.top).mean() for band in mesh.bands])
         down = mesh.bands[0].top.min(), mesh.bands[-1].base.max()
@@ -131,10 +131,12 @@ class LayeredMeshRock:
     def _cut(
         self, mesh: Mesh, xi: FloatArray, middles: FloatArray, seams: BoolArray, row: ElementRow, columns: IntArray
     ) -> Pieces:
-        """Cut the spectral elements in some `columns` of a `row` into pieces that each lie in one layer, for averaging.
+        """Cut some spectral elements of a mesh `row` into pieces that each lie in one layer, for averaging.
 
-        Each column is already divided into vertical strips, with the edges `xi` (from -1 to 1) and centres `middles`
-        [m]. `seams` marks where an interface has the same material on both sides.
+        `columns` holds the elements' column indices. Every column of the mesh is already divided into vertical strips.
+        `xi` has their edges, from -1 to 1 across the column, and `middles` the x [m] of their centres. `seams`
+        (interfaces, strips) is true where an interface has the same material on both sides, and so does not count
+        toward the dip. Returns the layer of each uniform element, and the pieces, materials and dip of the others.
         """
         x = middles[columns]
         top, base = row_bounds(mesh, row, x)
@@ -183,9 +185,10 @@ class LayeredMeshRock:
 
     @cached_property
     def _corners(self) -> FloatArray:
-        """The x [m] of the vertices of the interfaces and ground that are not level, where the mesh samples them.
+        """The sorted x [m] of the domain's two ends, and of the vertices of the uneven interfaces and ground.
 
-        If bodies embedded in the layers (such as salt) make them too many, they are thinned out.
+        If the model has embedded bodies (such as salt) and over 2000 vertices, they are thinned out. Those of the
+        ground, the fluid-solid boundaries and vertical faults are all kept.
         """
         corners = corners_of(self._uneven, self.bounds)
         if len(corners) <= _MOST_CORNERS or not self.model.bodies:
@@ -199,9 +202,10 @@ class LayeredMeshRock:
         return np.union1d(kept, corners_of(lines, self.bounds))
 
     def _depths(self, x: FloatArray, which: range | list[int] | None = None) -> FloatArray:
-        """Return the depths [m] of all interfaces, or those listed in `which`, as (interfaces, *x.shape).
+        """Return the depths [m] of the model's interfaces at each `x` [m], as (interfaces, *x.shape).
 
-        An interface is pushed down so that it lies neither above the ground nor above an earlier interface.
+        `which` holds the indices of the interfaces wanted, or is None for all. Each is pushed down where it would lie
+        above a free surface, or above an earlier one in the result. Beyond the domain's sides they continue level.
         """
         chosen = self._interfaces if which is None else [self._interfaces[k] for k in which]
         x = np.clip(x, *self.bounds)
@@ -210,7 +214,10 @@ class LayeredMeshRock:
 
     @cached_property
     def _depth_bounds(self) -> tuple[FloatArray, FloatArray]:
-        """A lower and an upper bound on the depth [m] of each interface, both sorted so that they can be searched."""
+        """Two arrays that bound the depth [m] of each interface over all x: one from above, and one from below.
+
+        The bounds are widened where needed to make both arrays sorted, so that they can be searched.
+        """
         highest, lowest = np.array([(each.z.min(), each.z.max()) for each in self._interfaces]).reshape(-1, 2).T
         return np.minimum.accumulate(highest[::-1])[::-1], np.maximum.accumulate(lowest)
 
@@ -221,7 +228,7 @@ class LayeredMeshRock:
 
     @cached_property
     def _tilts(self) -> FloatArray:
-        """The tilt of each layer's axis of symmetry."""
+        """The tilt [degrees] of each layer's axis of symmetry from the vertical."""
         return np.array([medium.tilt for medium in self.media])
 
     @cached_property
@@ -233,8 +240,8 @@ class LayeredMeshRock:
     def _stiffnesses(self) -> tuple[Stiffness, Stiffness | None]:
         """Each layer's complex stiffness at the wavelet's mean frequency, and its unrelaxed (high-frequency) stiffness.
 
-        Both come from the time-domain attenuation model. The second is None unless that has exactly one relaxation
-        mechanism, the only case in which it is needed to fit the velocity dispersion of averaged layers.
+        The unrelaxed stiffness is None unless the attenuation is modelled with exactly one relaxation mechanism. Only
+        then is it needed, to fit the velocity dispersion of averaged layers.
         """
         relaxations = self.attenuation.relaxations(self.media)
         relaxing = Stiffness(*np.array([each.stiffness(self.attenuation.frequency) for each in relaxations]).T)
@@ -244,9 +251,9 @@ class LayeredMeshRock:
 
     @cached_property
     def _zone_tops(self) -> tuple[int, list[int]]:
-        """The index of the top layer of the first fluid or solid zone, and a list of the top layers of the others.
+        """The layer indices at which the model's alternating fluid and solid regions start: (the first, [the others]).
 
-        Layers with no thickness make no zone. A zone that pinches out within the domain raises an InputError.
+        A region with no thickness anywhere is ignored. One that pinches out within the domain raises an InputError.
         """
         x = np.union1d(self._corners, np.linspace(*self.bounds, 1 if self.is_flat else 4001))
         changes = np.flatnonzero(np.diff(self._is_fluid))
@@ -264,7 +271,10 @@ class LayeredMeshRock:
         return tops[0], tops[1:]
 
     def _refuse_shoreline(self, layer: int, x: float) -> None:
-        """Raise an InputError for the fluid or solid zone that starts with `layer` and pinches out at `x` [m]."""
+        """Raise an InputError saying that a fluid or solid region pinches out at `x` [m], which cannot be meshed.
+
+        `layer` is the index of the region's top layer. The error blames an embedded body instead if one spans that x.
+        """
         margin, boxes = np.ptp(self.bounds) / 1000, [outline.bounds for outline, _ in bodies_of(self.model)]
         if any(left - margin <= x <= right + margin for left, right, *_ in boxes):
             problem = f"put a fluid against a solid at x = {x:.7g}, and the spectral elements cannot mesh its end"
@@ -275,10 +285,10 @@ class LayeredMeshRock:
         raise InputError(f"{problem}; {advice}", self._key_of(layer).removesuffix(".base"))
 
     def _key_of(self, layer: int) -> str:
-        """Return the run-file key of the base of a `layer`, such as "model.layers.2.base", for use in error messages.
+        """Return the run-file key of a layer's base, such as "model.layers.2.base", for use in error messages.
 
-        The layer is found by its material in the model as the user wrote it. If it is not there, the key is
-        "model.layers".
+        `layer` is its index in the model as simulated. It is matched by its material to a layer that the user wrote. If
+        none matches, the key is "model.layers".
         """
         media = layered_model_of(self.model).media
         alike = [index for index, medium in enumerate(media) if medium == self.media[layer]]
@@ -289,10 +299,11 @@ class LayeredMeshRock:
 
 
 def _dips(x: FloatArray, depths: FloatArray, eta: FloatArray, heights: FloatArray, contrast: FloatArray) -> FloatArray:
-    """Return the mean dip [rad] of the interfaces in each element, weighted by their length and squared contrast.
+    """Return the mean dip [rad] of the interfaces in each spectral element, weighted by length and squared `contrast`.
 
-    Each spectral element is cut into vertical strips, whose centres and heights are `x` and `heights` [m]. `depths` [m]
-    and `eta` (from -1 to 1 down the element) place the interfaces, as (elements, strips, interfaces).
+    Each element is cut into vertical strips. `x` and `heights` (elements, strips) are their centres and heights [m].
+    `depths` (elements, strips, interfaces) has the interfaces' depths [m], and `eta` the same as a coordinate from -1
+    at the element's top to 1 at its base. `contrast` is each interface's step in log density or log modulus.
     """
     run, climb = np.diff(x, axis=1)[..., None], np.diff(eta, axis=1)
     is_inside = (np.abs(eta[:, 1:]) < 1) | (climb != 0)
