@@ -100,8 +100,8 @@ class ElementSponge:
         """Return the matrix [m] that turns nodal velocities into the momentum the absorbing layer removes per step.
 
         It is for a line of nodes through the layer, at unit density. `travel` [m] is the wave speed times the time
-        step. With the masses M and the damping matrix G, the backward Euler rule gives M (1 - inv(1 + travel inv(M)
-        G)).
+        step. With the masses M and the damping matrix G, the backward Euler rule gives
+        M (1 - inv(1 + travel inv(M) G)).
         """
         root = np.sqrt(self.masses)
         rates, modes = np.linalg.eigh(self.friction / np.outer(root, root))
