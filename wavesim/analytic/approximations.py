@@ -35,7 +35,10 @@ class _Case:
 
     @property
     def media(self) -> list[Stiffness]:
-        """The stiffness of each layer that enters the approximate reflection coefficient, at each wave's frequency."""
+        """The stiffnesses and density of each layer that a reflection formula uses, from the top down.
+
+        The moduli are evaluated at the frequencies of the incident plane waves.
+        """
         return [self.model.stiffness(layer, self.frequency) for layer in self.layers]
 
     @property
@@ -50,17 +53,18 @@ class _Case:
         return np.sin(self.angle) / complex_velocity(self.media[0], self.incident, self.angle)
 
     def reflected(self, along_axis: Values) -> dict[str, Values]:
-        """Convert a normal-incidence displacement ratio into a named reflection coefficient, such as {"rpp": value}.
+        """Turn a normal-incidence displacement ratio into a named reflection coefficient, such as {"rpp": value}.
 
-        `along_axis` is reflected over incident displacement, both measured along +z for P or along one horizontal axis
-        for S. The sign changes for P, because a reflected P wave is polarised along -z.
+        `along_axis` is the reflected over the incident displacement, both measured along the same fixed axis. It is
+        negated for an incident P wave, whose reflection is polarised the opposite way, and unchanged for SV and SH.
         """
         return {REFLECTED[self.incident][self.incident]: -along_axis if self.incident == "p" else along_axis}
 
     def kjartansson(self, small: bool) -> dict[str, Values]:
-        """Return Kjartansson's normal-incidence reflection coefficient between constant-Q media, as {"rpp": value}.
+        """Return Kjartansson's normal-incidence reflection coefficient between two constant-Q media, in a dict.
 
-        With `small`, it is linearised for a small contrast.
+        The one key is "rpp", "rss" or "rhh", for an incident P, SV or SH wave. If `small` is true, the formula is
+        linearised for a small contrast.
         """
         reference = reference_frequency(self.model)
         upper, lower = (self.model.stiffness(layer, reference) for layer in self.layers)
@@ -95,17 +99,17 @@ class _Formula(NamedTuple):
 
 
 def _of_solids(evaluate: Callable[[_Case], dict[str, Values]], layers: int | None) -> _Formula:
-    """Describe a reflection-coefficient formula, `evaluate`, as valid only for P or SV waves in solid layers.
+    """Bundle a reflection-coefficient function, `evaluate`, with its limits: solid layers, and P or SV incidence.
 
-    `layers` is the number that the model must have, half-spaces included, or None for any number.
+    `layers` is the number of layers that the model must have, half-spaces included, or None for any number.
     """
     return _Formula(evaluate, layers, ("p", "sv"), needs_solids=True)
 
 
 def _normal(evaluate: Callable[[_Case], dict[str, Values]], layers: int) -> _Formula:
-    """Describe a reflection-coefficient formula, `evaluate`, as valid only at normal incidence, for P, SV or SH waves.
+    """Bundle a reflection-coefficient function, `evaluate`, with its limits: P, SV or SH at normal incidence only.
 
-    `layers` is the number that the model must have, half-spaces included.
+    `layers` is the number of layers that the model must have, half-spaces included.
     """
     return _Formula(evaluate, layers, WAVE_TYPES, normal_incidence=True)
 
@@ -131,9 +135,10 @@ FORMULAE = {
 def approximation(
     name: str, model: Model, frequency: ArrayLike, angles: ArrayLike = 0.0, *, incident: Incident = "p"
 ) -> Coefficients:
-    """Return the reflection coefficients that a published formula gives for a wave from above.
+    """Return the plane-wave reflection coefficients that a published formula gives for a wave from above.
 
-    Attenuating layers enter with their complex velocities.
+    `name` chooses the formula, such as "shuey". Some give transmission coefficients too. Attenuating layers enter with
+    their complex velocities.
 
     Parameters
     ----------

@@ -56,7 +56,10 @@ class Contrast(NamedTuple):
 
 
 def _thomsen(medium: Stiffness) -> list[Values]:
-    """Return the vertical vp and vs [m/s], epsilon and delta, as complex numbers for use past the critical angle."""
+    """Return a medium's vertical vp and vs [m/s] and Thomsen's epsilon and delta, in a list.
+
+    They are complex even in elastic rock, so that formulae with them still work past the critical angle.
+    """
     return [each + 0j for each in thomsen_form(medium).values()][:4]
 
 
@@ -66,9 +69,10 @@ def _change(upper: Values, lower: Values) -> Values:
 
 
 def aki_richards(upper: Stiffness, lower: Stiffness, angle: FloatArray) -> dict[str, Values]:
-    """Return the Aki-Richards coefficients "rpp" and "rps" for isotropic rock, at angles of incidence [radians].
+    """Return the Aki-Richards linearised reflection coefficients "rpp" and "rps" of an interface in isotropic rock.
 
-    The formulae use the means of the angles on the two sides of the interface.
+    `angle` is the P wave's angle of incidence [radians] in the medium `upper`. The formulae use the means of the angles
+    on the two sides. "rps" is zero if `upper` is a fluid.
     """
     c = Contrast.between(upper, lower)
     (vp1, vs1, *_), (vp2, vs2, *_) = _thomsen(upper), _thomsen(lower)
@@ -84,7 +88,11 @@ def aki_richards(upper: Stiffness, lower: Stiffness, angle: FloatArray) -> dict[
 
 
 def shuey(upper: Stiffness, lower: Stiffness, angle: FloatArray, terms: int) -> dict[str, Values]:
-    """Return Shuey's "rpp" at angles of incidence [radians]: intercept, gradient and, with 3 `terms`, curvature."""
+    """Return Shuey's approximate PP reflection coefficient of one interface, as {"rpp": value}.
+
+    `angle` is the angle of incidence [radians]. The intercept and gradient terms are always included, and the curvature
+    term if `terms` is 3.
+    """
     c, sin2 = Contrast.between(upper, lower), np.sin(angle) ** 2
     gradient = c.d_vp / 2 - 2 * (c.vs / c.vp) ** 2 * (c.d_density + 2 * c.d_vs)
     curvature = c.d_vp / 2 * np.tan(angle) ** 2 if terms == 3 else 0
@@ -92,7 +100,10 @@ def shuey(upper: Stiffness, lower: Stiffness, angle: FloatArray, terms: int) -> 
 
 
 def rueger(upper: Stiffness, lower: Stiffness, angle: FloatArray) -> dict[str, Values]:
-    """Return Rueger's "rpp" between weakly anisotropic VTI media, at angles of incidence [radians]."""
+    """Return Rueger's approximate PP reflection coefficient between two weakly anisotropic VTI media.
+
+    `angle` is the angle of incidence [radians], and the result is {"rpp": value}.
+    """
     c = Contrast.between(upper, lower)
     impedance = _change(*(medium.density * complex_velocity(medium, "p", 0.0) for medium in (upper, lower)))
     gradient = c.d_vp - (2 * c.vs / c.vp) ** 2 * _change(upper.c55, lower.c55) + c.d_delta

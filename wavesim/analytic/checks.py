@@ -16,9 +16,9 @@ _MOST_VALUES = 50_000_000
 
 
 def choice(given: object, known: Iterable[str], key: str) -> Any:
-    """Return a user's choice of option in standard spelling, or raise an InputError if it is not among the `known`.
+    """Return the option that a user has `given` in its standard spelling, or raise an InputError if it is unknown.
 
-    `key` is the argument's name, for the message.
+    `known` lists the valid options, and `key` is the argument's name, for the message.
     """
     word = str(normalise_word(given))
     if word not in known:
@@ -45,37 +45,44 @@ def numbers(given: ArrayLike | None, key: str, kind: type = float) -> Array:
 
 
 def angles(given: ArrayLike | None, key: str = "angles") -> FloatArray:
-    """Return angles [degrees] as an array, or raise an InputError for `key` if any is outside 0 to 90."""
+    """Return angles [degrees] as an array, or raise an InputError unless they are numbers from 0 to 90.
+
+    `key` is the argument's name, for the message.
+    """
     values = numbers(given, key)
     _require(values, (values >= 0) & (values <= 90), key, "is outside 0 to 90; give degrees from the vertical")
     return values
 
 
 def frequencies(given: ArrayLike) -> FloatArray:
-    """Return frequencies [Hz] as an array, or raise an InputError if any is not positive."""
+    """Return frequencies [Hz] as an array, or raise an InputError unless they are finite, positive numbers."""
     values = numbers(given, "frequency")
     _require(values, values > 0, "frequency", "is not positive; give a frequency in Hz above 0")
     return values
 
 
 def thicknesses(given: ArrayLike) -> FloatArray:
-    """Return thicknesses [m] as an array, or raise an InputError if any is negative."""
+    """Return thicknesses [m] as an array, or raise an InputError unless they are finite numbers of 0 or more."""
     values = numbers(given, "thickness")
     _require(values, values >= 0, "thickness", "is negative; give 0 m or more")
     return values
 
 
 def can_carry(model: Model, layer: int | str, wave: str, key: str = "incident") -> None:
-    """Raise an InputError for `key` if `wave` is a shear wave and the model's `layer` is a fluid."""
+    """Raise an InputError if `wave` is a shear wave ("sv" or "sh") and the model's `layer` is a fluid.
+
+    `key` is the name of the argument that the message blames.
+    """
     if wave != "p" and model.stiffness(layer, 1.0).is_fluid:
         fluid = layer_key(model, layer_index(model, layer))
         raise InputError(f"an {wave.upper()} wave cannot travel in a fluid ({fluid}); use p, or a solid there", key)
 
 
 def outer(axes: Sequence[Array]) -> tuple[tuple[int, ...], list[Array]]:
-    """Form every combination of the arrays' values, as a meshgrid does, and return its shape and the flattened grids.
+    """Form every combination of the values in the arrays `axes`, as a meshgrid does.
 
-    The shape is the inputs' shapes end to end. Raises an InputError if there are too many combinations.
+    Returns the grid's shape, which is the inputs' shapes end to end, and one flat array for each input, with its value
+    in every combination. Raises an InputError if there are too many combinations.
     """
     shape = tuple(size for axis in axes for size in axis.shape)
     if (count := math.prod(shape)) > _MOST_VALUES:
@@ -84,6 +91,9 @@ def outer(axes: Sequence[Array]) -> tuple[tuple[int, ...], list[Array]]:
 
 
 def _require(values: Array, valid: Array, key: str, problem: str) -> None:
-    """Raise an InputError for `key` unless all `values` are `valid`, quoting the first bad one and the `problem`."""
+    """Raise an InputError if the boolean mask `valid` is false for any of the `values`.
+
+    The message names the argument `key`, and gives the first invalid value followed by the text `problem`.
+    """
     if not valid.all():
         raise InputError(f"{values[~valid].flat[0]:g} {problem}", key)

@@ -30,11 +30,12 @@ from wavesim.survey.source import Source, is_pure_sh, moment_along_y
 def source_field(
     medium: Stiffness, source: Source, x: FloatArray, z: FloatArray, omega: ComplexArray
 ) -> dict[str, ComplexArray]:
-    """Return the displacement and pressure spectra of a source in an unbounded medium, for a unit wavelet spectrum.
+    """Return the displacement and pressure spectra of a source in an unbounded medium, from its Green's function.
 
-    Receivers lie at (`x`, 0, `z`) [m] from the source, and none may lie on it. `omega` is in rad/s. The keys are "ux",
-    "uz" and "pressure", or "uy" for SH, and each value is (receivers, frequencies). A line source of SH waves allows a
-    VTI medium; the rest need an isotropic one.
+    The source has unit amplitude and a wavelet spectrum of 1, and any array is ignored. Receivers lie at
+    (`x`, 0, `z`) [m] from it, and none may lie on it. `omega` is in rad/s. The keys are "ux", "uz" and "pressure", or
+    only "uy" for a force along y, and each value is (receivers, frequencies). The medium must be isotropic, except that
+    a line force along y allows VTI.
     """
     x, z, is_point = x[:, None], z[:, None], source.spreading == "point"
     if is_pure_sh(source):
@@ -52,9 +53,10 @@ def source_field(
     s_wave = None if medium.is_fluid else _ScalarField(omega * np.sqrt(medium.density / medium.c55), x, z, is_point)
 
     def displacement(direction: str, slope: str = "") -> ComplexArray:
-        """Return the source's displacement spectra in an unbounded medium, along `direction` ("x", "y" or "z").
+        """Return one component of the displacement from a source in an unbounded medium, as (receivers, frequencies).
 
-        If `slope` names an axis, the result is the spatial derivative along it.
+        `direction` is the component: "x", "y" or "z". If `slope` names an axis too, the result is that component's
+        spatial derivative along the axis.
         """
         field = -sum(weight * p_wave.derivative(direction + axis + by + slope) for axis, by, weight in columns)
         if s_wave is not None:
@@ -90,9 +92,10 @@ class _ScalarField:
             self._radial = [-0.25j * (-k / r) ** n * hankel2(n, k * r) for n in range(4)]
 
     def derivative(self, axes: str, order: int = 0) -> Values:
-        """Return a spatial derivative of the Helmholtz Green's function g, once along each of `axes`, such as "xxz".
+        """Return a spatial derivative of the scalar Green's function g of the Helmholtz equation, at the receivers.
 
-        The radial operator (1/r) d/dr is first applied to g `order` times.
+        Each letter of `axes` differentiates once along that axis, so "xxz" is a third derivative. Before that, the
+        radial operator (1/r) d/dr is applied to g as many times as `order` says.
         """
         if not axes:
             return self._radial[order]

@@ -54,10 +54,10 @@ class Motions(NamedTuple):
 
     @classmethod
     def of(cls, waves: Waves, returning: ComplexArray | None = None) -> "Motions":
-        """Return the total displacement and traction at a layer's boundary: its plane `waves` plus their reflections.
+        """Return the total displacement and traction at a layer's boundary: entering waves plus their reflections.
 
-        `waves` travel away from that boundary into the layer. `returning` is the reflection matrix of all that lies
-        ahead of them, referred to the boundary, or None for a half-space.
+        `waves` are the plane waves that travel from that boundary into the layer, and the result has a column for each.
+        `returning` is the reflection matrix seen from the boundary, or None for a half-space, which reflects nothing.
         """
         if returning is None:
             return cls(waves.kind, waves.even, waves.odd)
@@ -68,11 +68,11 @@ class Motions(NamedTuple):
 def kennett_recursion(
     layers: Iterable[tuple[Waves, Values]], omega: Values, beyond: Motions
 ) -> tuple[Motions, ComplexArray | None]:
-    """Carry a boundary condition back through a stack of layers by Kennett's recursion, with all internal multiples.
+    """Run Kennett's recursion through a stack of layers, from its far side to its near side, with all multiples.
 
-    `beyond` holds the displacement-traction vectors allowed at the far side. Returns those allowed at the near side,
-    where the waves enter, and the matrix that turns their amplitudes into amplitudes of `beyond` (None if there are no
-    layers). `layers` are pairs of plane-wave solutions and thickness [m], from far to near, and `omega` is in rad/s.
+    `beyond` holds the motions (columns of displacement and traction) that the far side allows. Returns the motions that
+    the near side then allows, and the transmission matrix from their amplitudes to those of `beyond` (None if there are
+    no layers). `layers` gives each layer's plane waves and thickness [m], from far to near. `omega` is in rad/s.
     """
     amplitudes = None
     for waves, thickness in layers:
@@ -84,15 +84,17 @@ def kennett_recursion(
 
 
 def phase_across(waves: Waves, thickness: Values, omega: Values) -> ComplexArray:
-    """Return each plane wave's phase factor exp(-iwqh) across a layer of `thickness` h [m], at `omega` [rad/s]."""
+    """Return the phase factors exp(-iwqh) that plane `waves` gain across a layer, as (wave types, batch).
+
+    q is their vertical slowness [s/m], h the layer's `thickness` [m], and w the angular frequency `omega` [rad/s].
+    """
     return np.exp(-1j * omega * thickness * waves.q)
 
 
 def chained(amplitudes: ComplexArray | None, transmission: ComplexArray) -> ComplexArray:
-    """Combine two plane-wave transmission matrices in series, as the product `amplitudes` @ `transmission`.
+    """Combine two batches of plane-wave transmission matrices in series, as the product `amplitudes` @ `transmission`.
 
-    A wave passes through `transmission` first. `amplitudes` belongs to the layers after that, or is None if there are
-    none.
+    A wave passes through `transmission` first. If `amplitudes` is None, `transmission` is returned unchanged.
     """
     return transmission if amplitudes is None else product(amplitudes, transmission)
 
@@ -100,8 +102,9 @@ def chained(amplitudes: ComplexArray | None, transmission: ComplexArray) -> Comp
 def scatter_at_interface(near: Waves, beyond: Motions) -> tuple[ComplexArray, ComplexArray]:
     """Solve the Zoeppritz equations for the reflection and transmission matrices R and T of one interface.
 
-    The plane waves `near` are incident. `beyond` holds the displacement-traction vectors that the far side allows, and
-    T gives their amplitudes. Either side may be a fluid. Rows are scattered waves and columns incident waves.
+    `near` holds the incident plane waves. `beyond` holds the motions (columns of displacement and traction) that the
+    far side allows, and T gives their amplitudes. Either side may be a fluid. R and T are each (scattered waves,
+    incident waves, batch).
     """
     far_kind, even, odd = beyond
     if near.kind == far_kind:
@@ -131,10 +134,10 @@ def _solve_zoeppritz(waves: Waves, even: ComplexArray, odd: ComplexArray) -> tup
 
 
 def free_surface(kind: Kind) -> Motions:
-    """Return the free-surface boundary condition for Kennett's recursion: any displacement, and no traction.
+    """Return the motions that a free surface allows, as columns of displacement and traction for Kennett's recursion.
 
-    It has the form of displacement-traction vectors, one for each degree of freedom in this `kind` of medium ("solid",
-    "fluid" or "sh").
+    Each has unit displacement and no traction. `kind` is the medium under the surface: "solid" gives two motions (along
+    x and z), "fluid" one (along z), and "sh" one (along y).
     """
     if kind == "solid":
         return Motions(kind, matrix((1, 0), (0, 0)), matrix((0, 1), (0, 0)))

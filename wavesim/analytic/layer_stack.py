@@ -62,7 +62,10 @@ class LayerStack:
     is_deep: bool
 
     def select(self, batch: slice) -> "LayerStack":
-        """Return this layer stack with only a slice, `batch`, of the incident plane waves that it is solved for."""
+        """Return a copy of this stack of layers that is set up for only some of its incident plane waves.
+
+        `batch` is a slice of the list of plane waves. All the layers are kept.
+        """
         used, frequencies = np.unique(self.frequencies[batch], return_inverse=True)
         media = [_at_frequencies(medium, used) for medium in self.media]
         thicknesses = [each[batch] if isinstance(each, np.ndarray) else each for each in self.thicknesses]
@@ -71,8 +74,9 @@ class LayerStack:
     def scatter(self, omega: FloatArray, direction: Array, by_angle: bool) -> Scattered:
         """Return the layer stack's plane-wave reflection and transmission coefficients, and the scattered energies.
 
-        The energies are fractions of the incident flux, and `omega` is the angular frequency [rad/s]. `direction` holds
-        angles of incidence [degrees] if `by_angle`, and otherwise horizontal slownesses [s/m].
+        The energies are fractions of the incident flux. If the stack ends at a free surface, that surface's
+        displacement takes the place of transmission. `omega` is the angular frequency [rad/s]. `direction` holds angles
+        of incidence [degrees] if `by_angle` is true, and otherwise horizontal slownesses [s/m].
         """
         # A layer of no thickness must vanish outright: a film of fluid, however thin, lets its walls slip.
         finite = range(1, len(self.media) if self.free else len(self.media) - 1)
@@ -84,10 +88,11 @@ class LayerStack:
         return replace(self, media=media, thicknesses=thicknesses)._solve(omega, direction, by_angle)
 
     def _scatter_in_two_cases(self, index: int, omega: FloatArray, direction: Array, by_angle: bool) -> Scattered:
-        """Return a stack's reflection and transmission coefficients if a layer's thickness is zero in some trials.
+        """Return the reflection and transmission results of a stack in which one layer's thickness is sometimes zero.
 
-        The layer `index` has a thickness for each plane wave in the batch. The stack is solved with and without that
-        layer, and each wave takes the result that applies to it.
+        The layer numbered `index` has its own thickness for each incident plane wave. The stack is solved with and
+        without that layer, and each wave takes the result that applies to it. `omega` is in rad/s. `direction` holds
+        angles of incidence [degrees] if `by_angle` is true, and otherwise horizontal slownesses [s/m].
         """
         empty, parts = self.thicknesses[index] == 0, []
         for thickness in (0.0, np.where(empty, 1.0, self.thicknesses[index])):
@@ -98,8 +103,9 @@ class LayerStack:
     def _solve(self, omega: FloatArray, direction: Array, by_angle: bool) -> Scattered:
         """Compute a layer stack's reflection and transmission coefficients and energy fractions by Kennett's recursion.
 
-        Layers of zero thickness must have been removed. `omega` is in rad/s. `direction` holds angles of incidence
-        [degrees] if `by_angle`, and otherwise horizontal slownesses [s/m].
+        If the stack ends at a free surface, that surface's displacement takes the place of transmission. Layers of zero
+        thickness must have been removed. `omega` is in rad/s. `direction` holds angles of incidence [degrees] if
+        `by_angle` is true, and otherwise horizontal slownesses [s/m].
         """
         sh, mode, media = self.incident == "sh", WAVE_INDEX[self.incident], self.media
         p, known = direction, None
@@ -114,9 +120,10 @@ class LayerStack:
         is_cut, last = count < len(media), count - 1
 
         def waves_in(index: int) -> Waves:
-            """Return the plane waves (slownesses, displacements, tractions) in the layer or half-space with this index.
+            """Return the plane waves (vertical slownesses, displacements, tractions) in one medium of a stack.
 
-            They are the ones that travel in the same vertical sense as the incident wave.
+            `index` counts from the half-space of the incident wave, and the waves are those that travel away from that
+            side.
             """
             medium = _at_frequencies(media[index], self.frequencies)
             if index == 0 or (index == last and not (self.free or is_cut)):
@@ -163,7 +170,7 @@ class LayerStack:
 
 
 def _at_frequencies(medium: Stiffness, frequencies: IntArray) -> Stiffness:
-    """Return the medium with its frequency-dependent moduli taken at the indices `frequencies`."""
+    """Return a copy of `medium` in which each modulus that is an array over frequency is indexed by `frequencies`."""
     moduli = (m[frequencies] if isinstance(m, np.ndarray) and m.ndim else m for m in medium.moduli)
     return Stiffness(medium.density, *moduli)
 

@@ -50,7 +50,10 @@ class Waves(NamedTuple):
     odd: ComplexArray
 
     def flipped(self, where: BoolArray) -> "Waves":
-        """Return the plane waves with their vertical direction reversed (up for down) wherever `where` is true."""
+        """Return these plane waves with their vertical direction of travel reversed wherever the mask `where` is true.
+
+        That negates a wave's vertical slowness, and the parts of its displacement and traction that are odd in z.
+        """
         sign = np.where(where, -1.0, 1.0)
         return Waves(self.kind, self.q * sign, self.even, self.odd * sign)
 
@@ -62,11 +65,12 @@ class Waves(NamedTuple):
 def plane_waves(
     medium: Stiffness, p: ComplexArray, sh: bool, separation: float, known: tuple[int, ComplexArray] | None = None
 ) -> Waves:
-    """Solve the Christoffel equation for a medium's P-SV or SH plane waves at horizontal slownesses `p` [s/m].
+    """Solve the Christoffel equation for a medium's plane waves at the horizontal slownesses `p` [s/m].
 
-    The waves are not normalised, and the vertical slowness q is the principal root. |q| is kept above `separation`
-    times the vertical P slowness, so that up- and downgoing waves stay distinct. `known` gives the index of one wave (P
-    or SV) and its exact q.
+    Returns the vertical slownesses q, with Re q >= 0, and displacements and tractions that need not be normalised. They
+    are of SH if `sh` is true, and otherwise of P and, in a solid, SV. |q| is at least `separation` times the vertical P
+    slowness, so that up- and downgoing waves stay distinct. `known`, if given, is the index of one wave (0 for P or SH,
+    1 for SV) and its exact q, which replaces the computed value.
     """
     density, _, _, c33, c55, c66 = medium
     if sh:
@@ -95,9 +99,10 @@ def plane_waves(
 def half_space_waves(
     medium: Stiffness, p: ComplexArray, sh: bool, known: tuple[int, ComplexArray] | None = None
 ) -> Waves:
-    """Return the plane waves of unit displacement that radiate down into a half-space, at slownesses `p` [s/m].
+    """Return the vertical slownesses, unit displacements and tractions of the downgoing plane waves in a half-space.
 
-    `sh` chooses SH in place of P-SV. `known` gives the index of one wave and its exact vertical slowness.
+    `p` is the horizontal slowness [s/m]. The waves are SH if `sh` is true, and otherwise P and, in a solid, SV.
+    `known`, if given, is the index of one wave (0 for P or SH, 1 for SV) and its exact vertical slowness.
     """
     waves = plane_waves(medium, p, sh, _HALF_SPACE_SEPARATION, known)
     if waves.kind == "solid" and medium.is_isotropic:
@@ -108,10 +113,11 @@ def half_space_waves(
 
 
 def layer_waves(medium: Stiffness, p: ComplexArray, sh: bool, omega: Values) -> Waves:
-    """Return a layer's downgoing P-SV or `sh` plane waves: their vertical slownesses, displacements and tractions.
+    """Return the vertical slownesses, displacements and tractions of the downgoing plane waves in a layer.
 
-    `p` is the horizontal slowness [s/m] and `omega` the real angular frequency [rad/s]. The waves radiate downward,
-    except that one which would then grow with depth is reversed, as a stable recursion needs.
+    They are SH if `sh` is true, and otherwise P and, in a solid, SV. `p` is the horizontal slowness [s/m] and `omega`
+    the real angular frequency [rad/s]. A downgoing wave that would grow with depth is replaced by the upgoing one,
+    which keeps Kennett's recursion stable.
     """
     waves = radiating(plane_waves(medium, p, sh, LAYER_SEPARATION))
     wavenumber = omega * waves.q
@@ -119,9 +125,10 @@ def layer_waves(medium: Stiffness, p: ComplexArray, sh: bool, omega: Values) -> 
 
 
 def _root(squares: Array, least: Values) -> ComplexArray:
-    """Return the principal complex square root of `squares`, replacing any smaller in magnitude than `least` by it.
+    """Return the complex square roots of `squares` that have a real part of 0 or more.
 
-    Negative reals get the negative imaginary root. Real arithmetic is several times quicker than numpy's complex root.
+    A square whose magnitude is under `least` is first replaced by `least`. A negative real square gets the root with a
+    negative imaginary part. The work is in real arithmetic, which is several times quicker than numpy's complex root.
     """
     size = np.abs(squares)
     if np.any(small := size < least):
@@ -152,9 +159,10 @@ def squared_slownesses(medium: Stiffness, p: ComplexArray) -> list[ComplexArray]
 
 
 def _isotropic_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Waves:
-    """Return the P and SV waves of an isotropic solid, given horizontal and vertical slownesses `p` and `q` [s/m].
+    """Return the displacements and tractions of the P and SV plane waves in an isotropic solid.
 
-    The polarisations are vp (p, q) and vs (q, -p), and the tractions are equations A-18 to A-21 of Carcione (2001).
+    `p` is the horizontal slowness, and `q` the vertical slownesses of P and SV as (2, batch) [s/m]. The polarisations
+    are vp (p, q) and vs (q, -p), and the tractions are equations A-18 to A-21 of Carcione (2001).
     """
     vp, vs = np.sqrt(medium.c33 / medium.density), np.sqrt(medium.c55 / medium.density)
     shear = 2 * medium.c55 * p
@@ -164,7 +172,10 @@ def _isotropic_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Wav
 
 
 def _solid_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Waves:
-    """Return the unnormalised qP and qSV waves of a VTI solid, given horizontal and vertical slownesses [s/m]."""
+    """Return the unnormalised displacements and tractions of the qP and qSV plane waves in a VTI solid.
+
+    `p` is the horizontal slowness, and `q` the vertical slownesses of the two waves as (2, batch) [s/m].
+    """
     density, c11, c13, c33, c55, _ = medium
     p2, q2 = p * p, q * q
     along, across = (density - c11 * p2) - c55 * q2, (density - c55 * p2) - c33 * q2
@@ -176,11 +187,11 @@ def _solid_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Waves:
 
 
 def radiating(waves: Waves) -> Waves:
-    """Choose the sign of each plane wave's vertical slowness so that it is downgoing (the radiation condition).
+    """Return the plane `waves` with each one's vertical direction chosen to be downward (the radiation condition).
 
-    The test is its energy flux if it mostly propagates, and its decay with depth if it is mostly evanescent. At a real
-    slowness the two tests agree. At a complex one they may not, and letting the stronger decide gives the elastic
-    answer on both sides of a critical angle as Q grows.
+    A wave is reversed if its normalised downward energy flux plus its normalised decay with depth is negative. So the
+    flux decides for a propagating wave, and the decay for an evanescent one. At a complex horizontal slowness the two
+    may disagree, and their sum gives the elastic answer on both sides of a critical angle as Q grows.
     """
     propagation = waves.energy_flux() / np.abs((waves.even * waves.odd[::-1]).sum(axis=0))
     decay = -waves.q.imag / np.abs(waves.q)
@@ -188,7 +199,11 @@ def radiating(waves: Waves) -> Waves:
 
 
 def _unit_displacement(waves: Waves, p: ComplexArray) -> Waves:
-    """Normalise plane waves as Aki and Richards do: ux^2 + uz^2 = 1, with P along its slowness and SV with ux > 0."""
+    """Scale P and SV plane waves to unit displacement, ux^2 + uz^2 = 1, with the signs of Aki and Richards.
+
+    P is polarised along its slowness (p, q), and SV along (q, -p), where `p` is the horizontal and q the vertical
+    slowness. The tractions are scaled to match. SH waves are returned unchanged.
+    """
     if waves.kind == "sh":
         return waves
     ux, uz = (waves.even[UX] if waves.kind == "solid" else p[None]), waves.odd[UZ]

@@ -16,13 +16,14 @@ from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, phase_velo
 
 
 def kjartansson(upper: Stiffness, lower: Stiffness, wave: str, relative_frequency: FloatArray, small: bool) -> Values:
-    """Return Kjartansson's normal-incidence reflection coefficient between two constant-Q media.
+    """Return Kjartansson's normal-incidence reflection coefficient R between two constant-Q media.
 
-    The stiffnesses are those at the reference frequency w0, and `relative_frequency` is w / w0.
-    His equations 8 and 9 are v = c0 (iw / w0)^gamma and 1 / Q = tan(pi gamma). With r = rho1 c01 / (rho2 c02),
+    R is a ratio of displacements along one fixed axis, for the `wave` "p", "sv" or "sh". The stiffnesses are those at
+    the reference frequency w0, and `relative_frequency` is w / w0. His equations 8 and 9 give the velocity
+    v = c0 (iw / w0)^gamma and 1 / Q = tan(pi gamma). With r = rho c0 of `upper` (1) over that of `lower` (2),
 
         R = (x - 1) / (x + 1),    x = r (iw / w0)^(gamma1 - gamma2)              equation 10
-        R = (r - 1) / (r + 1) + (gamma1 - gamma2) ln(iw / w0) / 2                equation 13, for a `small` contrast
+        R = (r - 1) / (r + 1) + (gamma1 - gamma2) ln(iw / w0) / 2                equation 13, if `small` is true
     """
     v1, v2 = complex_velocity(upper, wave, 0.0), complex_velocity(lower, wave, 0.0)
     ratio = upper.density * np.abs(v1) / (lower.density * np.abs(v2))

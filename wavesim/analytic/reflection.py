@@ -92,7 +92,8 @@ def coefficients(
 ) -> Coefficients:
     """Return the exact plane-wave reflection and transmission coefficients of a model of flat layers.
 
-    The model's first and last layers are half-spaces, and the coefficients are those of the whole stack between them.
+    The coefficients are those of the whole stack between the model's first and last layers, which are half-spaces. With
+    ``top="free"`` the first layer ends at a free surface, whose displacement takes the place of transmission.
 
     For two layers this solves the Zoeppritz equations (continuous displacement and traction) in their anisotropic,
     viscoelastic form. For more, Kennett's recursion adds the layers one by one, with all multiples and conversions::
@@ -182,7 +183,7 @@ def scattering_matrix(
     shear_orientation: ShearOrientation = "positive_x",
     time_convention: TimeConvention = "exp(+iwt)",
 ) -> ComplexArray:
-    """Return all sixteen P-SV reflection and transmission coefficients between two solid half-spaces.
+    """Return all sixteen P-SV reflection and transmission coefficients of flat layers between two solid half-spaces.
 
     Parameters
     ----------
@@ -217,10 +218,11 @@ def scattering_matrix(
 
 
 def _uniform_layers(model: Model, highest: float, free: bool, is_swept: bool) -> LayeredModel:
-    """Return the model's layers with any depth gradients cut into uniform slices, thin enough for `highest` [Hz].
+    """Return the model's layers with any depth gradients cut into thin uniform slices.
 
-    Raises an InputError for a gradient in a half-space, or in any layer if `is_swept`, which means that several
-    thicknesses of a layer are to be tried. With a `free` surface the first layer is not a half-space.
+    `highest` is the highest frequency [Hz] that the slices must serve. Raises an InputError for a gradient in the last
+    layer, or in the first unless `free` is true (a free surface). If `is_swept` is true, several thicknesses of a layer
+    are to be tried, and a gradient in any layer is refused.
     """
     require_uniform(model, [-1] if free else [0, -1], "a half-space must be uniform")
     if is_swept:
@@ -229,9 +231,9 @@ def _uniform_layers(model: Model, highest: float, free: bool, is_swept: bool) ->
 
 
 def _swept_layer(model: Model, name: str | int, free: bool) -> int:
-    """Return the index of a layer whose thickness is to be varied, or raise an InputError if it is a half-space.
+    """Return the index of the layer `name`, whose thickness is to be varied; raise an InputError if it is a half-space.
 
-    With a `free` surface the first layer is not a half-space.
+    The last layer is a half-space. So is the first, unless `free` is true, which means that it has a free surface.
     """
     index = layer_index(model, name)
     if index == len(model.layers) - 1 or (index == 0 and not free):
@@ -240,10 +242,11 @@ def _swept_layer(model: Model, name: str | int, free: bool) -> int:
 
 
 def _sign(name: str, incident: str, upward: bool, flip_upgoing: bool) -> int:
-    """Return the factor, +1 or -1, that puts a plane-wave coefficient, such as "rps", into the user's sign convention.
+    """Return the factor, +1 or -1, that puts a computed plane-wave coefficient into the user's sign convention.
 
-    The layers are solved with SV's x component positive, and mirrored in z for an `upward` incident wave, which negates
-    the displacement "uz" of a free surface. `flip_upgoing` reverses the polarisation of upgoing SV waves.
+    `name` is the coefficient, such as "rps". The `incident` wave ("p", "sv" or "sh") comes from below if `upward` is
+    true. If `flip_upgoing` is true, the sign changes once for each upgoing SV wave, incident or scattered. It also
+    changes for "uz", a free surface's displacement, which is computed with z reversed.
     """
     sign = -1 if name == "uz" else 1
     if flip_upgoing and incident == "sv" and upward:

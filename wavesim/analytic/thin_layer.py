@@ -89,8 +89,9 @@ def transfer_matrix(
 def _propagator(medium: Stiffness, omega_h: FloatArray, p: ComplexArray, order: int | None) -> ComplexArray:
     """Return a solid layer's Thomson-Haskell propagator matrices, which carry velocity and stress from its base to top.
 
-    They are exp(iwhA) for the elastic system matrix A, as (plane waves, 4, 4), or its series up to the power `order`.
-    `omega_h` is angular frequency times thickness [m/s], and `p` the horizontal slowness [s/m].
+    They are exp(iwhA) for the elastic system matrix A, as (plane waves, 4, 4). Unless `order` is None, the
+    exponential's Taylor series is cut after that power. `omega_h` is angular frequency w times thickness h [m/s], and
+    `p` is the horizontal slowness [s/m].
     """
     density, c11, c13, c33, c55, _ = medium
     system = np.zeros((len(p), 4, 4), complex)  # A
@@ -119,7 +120,10 @@ def by_transfer_matrix(
     """
 
     def downgoing(medium: Stiffness) -> ComplexArray:
-        """Return (vx, vz, szz, szx) of a half-space's downgoing P and SV waves, as (slownesses, 4, 2)."""
+        """Return the particle velocities and stresses of the downgoing P and SV plane waves in a solid half-space.
+
+        The shape is (slownesses, 4, 2): (vx, vz, szz, szx) for each of the two waves, at unit velocity amplitude.
+        """
         waves = half_space_waves(medium, p, sh=False)
         return np.array([waves.even[UX], waves.odd[UZ], -waves.even[TZ], -waves.odd[TX]]).transpose(2, 0, 1)
 
@@ -133,14 +137,16 @@ def by_transfer_matrix(
 
 
 def at_normal_incidence(media: Sequence[Stiffness], omega_h: FloatArray, incident: str) -> dict[str, ComplexArray]:
-    """Return the exact normal-incidence reflection and transmission coefficients of one layer, by summing multiples.
+    """Return the exact normal-incidence reflection and transmission coefficients of one layer, with all its multiples.
 
     `media` are the upper half-space, the layer and the lower half-space, and `omega_h` is angular frequency times
-    thickness [m/s]. With r = (Z1 - Z2) / (Z1 + Z2) at the layer's top and its base, and e = exp(-iwh / v),
+    thickness [m/s]. `incident` is "p", "sv" or "sh", and the keys are "rpp" and "tpp" or the like. With
+    r = (Z1 - Z2) / (Z1 + Z2) from the impedances above and below an interface, and the layer's delay e = exp(-iwh / v),
 
         R = (r_top + r_base e^2) / D,    T = (1 + r_top) (1 + r_base) e / D,    D = 1 + r_top r_base e^2
 
-    Between equal half-spaces |R| is equation A-30 of Carcione (2001).
+    R is negated for P, whose reflection is polarised upward. Between equal half-spaces |R| is equation A-30 of
+    Carcione (2001).
     """
     speeds = [complex_velocity(medium, incident, 0.0) for medium in media]
     z1, z2, z3 = (medium.density * speed for medium, speed in zip(media, speeds, strict=True))
@@ -157,9 +163,10 @@ def weak_contrast(
 ) -> dict[str, ComplexArray]:
     """Return the weak-contrast AVO approximation to one thin layer's reflection coefficients, keyed "rpp" and so on.
 
-    Each is the linearised reflection from the top, plus that from the base with its delay as a series up to the power
-    `order`. `omega_h` is angular frequency times thickness [m/s], and `angle` is in radians. Between equal half-spaces
-    this is the top's coefficient times 1 - exp(-iwh (q_incident + q_scattered)).
+    `media` are the upper half-space, the layer and the lower half-space, and the `incident` wave is "p" or "sv". Each
+    coefficient is the linearised reflection from the top, plus that from the base times its two-way phase delay. The
+    delay's exponential is replaced by its Taylor series up to the power `order`. `omega_h` is angular frequency times
+    thickness [m/s], and `angle` is the angle of incidence [radians].
     """
     top, base = Contrast.between(media[0], media[1]), Contrast.between(media[1], media[2])
     found = {}
@@ -171,19 +178,19 @@ def weak_contrast(
 
 
 def _linearised(contrast: Contrast, angle: FloatArray, incident: str, scattered: str) -> tuple[Values, Values]:
-    """Return an interface's linearised (Born) reflection coefficient, and the waves' summed vertical slowness.
+    """Return an interface's linearised (Born) reflection coefficient, and the sum of two vertical slownesses [s/m].
 
-    The `incident` and the `scattered` wave are each "p" or "sv". Their slownesses [s/m] are those in the background,
-    which is the mean isotropic medium. `angle` is the angle of incidence [radians].
+    `incident` and `scattered` are the types of the two waves, each "p" or "sv". Their slownesses are taken in an
+    isotropic medium with the mean velocities of the two sides. `angle` is the angle of incidence [radians] there.
     """
     speeds = {"p": contrast.vp, "sv": contrast.vs}
     p = np.sin(angle) / speeds[incident]
 
     def wave(kind: str, sign: int) -> tuple[Values, ...]:
-        """Return the vertical slowness, polarisation and strains of a "p" or "sv" plane wave in an isotropic medium.
+        """Return (q, ux, uz, exx, ezz, exz) of a plane wave in an isotropic medium, for a Born reflection coefficient.
 
-        The order is (q, ux, uz, exx, ezz, exz), and they enter the Born reflection coefficient. `sign` is 1 for a
-        downgoing wave and -1 for an upgoing one.
+        q is the vertical slowness of the downgoing wave, and u the unit polarisation. The e are the strains over -iw,
+        with exz the engineering shear strain. `kind` is "p" or "sv", and `sign` is 1 for downgoing or -1 for upgoing.
         """
         q = np.sqrt(speeds[kind] ** -2 - p**2 + 0j)
         q = np.where(q.imag > q.real, -q, q)

@@ -42,10 +42,10 @@ class _Response(NamedTuple):
     t_up: ComplexArray
 
     def over(self, returning: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        """Return the response of this layer stack when a reflector is added at its base, by Kennett's addition rule.
+        """Return the response of this layer stack to a wave from above, once a reflector is added at the stack's base.
 
         `returning` is the reflector's reflection matrix. The results are the total reflection matrix at the top of the
-        stack, and the downgoing amplitudes at its base, with all multiples.
+        stack, and the downgoing amplitudes at its base. Kennett's addition rule gives both, with all multiples.
         """
         reverberation = inverse(identity(len(returning))[..., None, None] - product(self.r_up, returning))
         downgoing = product(reverberation, self.t_down)
@@ -65,7 +65,10 @@ class VariedLayer:
         media, thicknesses, last = layered.stiffnesses(frequency), layered.thicknesses, len(layered.media) - 1
 
         def waves_in(layer: int) -> Waves:
-            """Return the slownesses, displacements and tractions of the downgoing P and SV plane waves in `layer`."""
+            """Return the vertical slownesses, displacements and tractions of one layer's downgoing plane waves.
+
+            They are P and, in a solid, SV. `layer` is the layer's index in the model, from the top.
+            """
             if layer in (0, last):
                 return half_space_waves(media[layer], slowness, sh=False)
             return layer_waves(media[layer], slowness, sh=False, omega=self._omega)
@@ -97,10 +100,11 @@ class VariedLayer:
         )
 
     def reflection(self, medium: Stiffness, thickness: FloatArray) -> ComplexArray:
-        """Return a layer stack's P-wave reflection coefficients for trials of one layer's `medium` and `thickness` [m].
+        """Return a layer stack's reflection coefficients for an incident P wave, for many trial versions of one layer.
 
-        The first axis holds Rpp and, if the top half-space is solid, Rps. The other axes are the plane waves (pairs of
-        frequency and slowness), the trial media and the trial thicknesses.
+        `medium` holds that layer's trial materials, and `thickness` its trial thicknesses [m]. The result is (reflected
+        waves, plane waves, materials, thicknesses). The first axis holds Rpp and, if the top half-space is solid, Rps.
+        The plane waves are the pairs of frequency and slowness that the stack was set up with.
         """
         waves = radiating(plane_waves(medium, self._slowness, sh=False, separation=LAYER_SEPARATION))
         r_down, t_down = scatter_at_interface(self._cap_rock, Motions.of(waves))

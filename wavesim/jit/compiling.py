@@ -58,11 +58,13 @@ class _BackEnds:
         self.current = plain
 
     def attempt(self, work: Callable[[ModuleType], _Result]) -> _Result:
-        """Return `work(back_end)`, which compiles or runs a kernel, and retry more safely if numba's internals fail.
+        """Return `work(back_end)`, which compiles or runs a numba kernel, and retry with a safer back end on failure.
 
-        `back_end` is the module `tuned`, which hooks into those internals for speed, or `plain`, which uses only
-        numba's public API, if `tuned` is off or fails. Trying again is safe, because a kernel raises nothing once it
-        has begun to run.
+        `back_end` is a module: `tuned`, which uses numba's internals for speed, or `plain`, which uses only its public
+        API. Once `tuned` has failed or is off, `plain` is used and the user is told. A MemoryError, SystemError or
+        Warning is raised without a retry. Raises a SimulationError if numba's compiler is disabled.
+
+        A retry is safe, because a kernel raises nothing once it has begun to run.
         """
         if numba.config.DISABLE_JIT:
             raise SimulationError(
@@ -120,7 +122,7 @@ def _type_of_compiled(function: _Compiled, context: Any) -> Any:
 
 
 def subroutine(function: Any) -> Any:
-    """Decorate a function to be compiled by numba as a helper, which only other compiled code can call."""
+    """Decorate a function to be compiled by numba as a helper, meant to be called only from other compiled code."""
     return _Compiled(function, lambda back_end: back_end.subroutine(function, is_inlined=False))
 
 
@@ -130,32 +132,34 @@ def inlined(function: Any) -> Any:
 
 
 def serial(function: Any) -> Any:
-    """Decorate a function as a single-threaded numba kernel, which Python can call and which is cached on disk."""
+    """Decorate a function as a single-threaded numba kernel that Python can call, cached on disk where possible."""
     key = source_key(function.__module__)
     return _Compiled(function, lambda back_end: back_end.serial(function, key))
 
 
 def parallel(function: Any) -> Any:
-    """Decorate `function(thread, threads, ...)` as a cached numba kernel that is called once for each thread.
+    """Decorate `function(thread, threads, ...)` as a multithreaded numba kernel, cached on disk where possible.
 
-    It must be called through `bind_threads`. The calls may run in turn, so none may wait for a later one.
+    Run it through `bind_threads`, which calls it once for each `thread` from 0 to `threads` - 1. The calls may run one
+    after another, so none may wait for a later one.
     """
     key = source_key(function.__module__)
     return _Compiled(function, lambda back_end: back_end.parallel(function, key))
 
 
 def bind(kernel: Any, *arguments: Any, later: tuple[Any, ...] = ()) -> Callable[..., Any]:
-    """Return a quick callable for a `serial` kernel, with its first `arguments` fixed.
+    """Return a function `call(*more)` that runs the single-threaded numba `kernel` as `kernel(*arguments, *more)`.
 
-    The callable takes the remaining arguments, which must have the types of the examples in `later`.
+    `later` holds example values with the types that `more` will have, so that the kernel may be compiled in advance.
     """
     return _BACK_ENDS.attempt(lambda back_end: back_end.bind(kernel.dispatcher(back_end), arguments, later))
 
 
 def bind_threads(kernel: Any, threads: int, *arguments: Any, later: tuple[Any, ...] = ()) -> Callable[..., None]:
-    """Return a quick callable that runs a `parallel` kernel on this many `threads`, with its first `arguments` fixed.
+    """Return a function `call(*more)` that runs a multithreaded numba `kernel` with its first `arguments` fixed.
 
-    The callable takes the remaining arguments, which must have the types of the examples in `later`.
+    It calls `kernel(thread, threads, *arguments, *more)` for each `thread` from 0 to `threads` - 1, in parallel where
+    possible. `later` holds example values with the types that `more` will have, for compiling in advance.
     """
     return _BACK_ENDS.attempt(
         lambda back_end: back_end.bind_threads(kernel.dispatcher(back_end), threads, arguments, later)

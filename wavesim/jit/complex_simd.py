@@ -74,13 +74,13 @@ class _Reals:
         return self * -1.0
 
     def call(self, name: str) -> "_Reals":
-        """Emit a call of the LLVM function with this `name`, such as "sqrt" or "fabs", on every lane of the vector."""
+        """Emit a call of the LLVM function `name`, such as "sqrt" or "fabs", on each number of this SIMD vector."""
         kind, name = ir.FunctionType(_REALS, [_REALS]), f"llvm.{name}.v{COMPLEX_LANES}f64"
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)
         return _Reals(self.builder, self.builder.call(function, [self.value]))
 
     def if_under(self, bound: "_Reals | float", then: "_Reals | float", otherwise: "_Reals") -> "_Reals":
-        """Emit a selection in each lane: `then` where this vector is less than `bound`, and `otherwise` elsewhere."""
+        """Emit LLVM code for `then if self < bound else otherwise`, taken in each lane of this SIMD vector."""
         is_under = self.builder.fcmp_ordered("<", self.value, self._of(bound))
         return _Reals(self.builder, self.builder.select(is_under, self._of(then), otherwise.value))
 
@@ -95,9 +95,10 @@ class _Reals:
         return total
 
     def lowest_bits_at(self, bit: int) -> Any:
-        """Emit LLVM code that takes the bits of each double in this SIMD vector as an integer, shifted left by `bit`.
+        """Emit LLVM code that reads each double of this SIMD vector as a 64-bit integer, and shifts it left.
 
-        The vectorised exponential uses this to move a rounded integer into a double's exponent or sign bit.
+        `bit` is the number of places. The vectorised exponential uses this to move a rounded integer into a double's
+        exponent or sign bit.
         """
         return self.builder.shl(self.builder.bitcast(self.value, _WORDS), ir.Constant(_WORDS, [bit] * COMPLEX_LANES))
 
@@ -122,9 +123,10 @@ def _generator(formula: Callable[..., _Parts]) -> Callable[..., Any]:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        """Emit the LLVM code of an operation on complex SIMD vectors, working on their real and imaginary parts.
+        """Emit the LLVM code of one operation on complex SIMD vectors, such as a product, and return its result.
 
-        The enclosing function's `formula` gives the parts of the result, which are joined again.
+        Each of the `arguments` is split into real and imaginary parts. The operation's formula turns those into the
+        result's two parts, which are joined into one value.
         """
         return _joined(builder, formula(*(_parts(builder, each) for each in arguments)))
 
@@ -132,23 +134,26 @@ def _generator(formula: Callable[..., _Parts]) -> Callable[..., Any]:
 
 
 def _product(a: _Parts, b: _Parts) -> _Parts:
-    """Emit the complex product of `a` and `b`, each a pair of real and imaginary vectors."""
+    """Emit LLVM code for the complex product a b. Each number is a pair of SIMD vectors: (real, imaginary)."""
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
 def _squared_size(z: _Parts) -> _Reals:
-    """Emit |z|^2 for a pair of real and imaginary vectors."""
+    """Emit LLVM code for the squared magnitude |z|^2, where `z` is a pair of SIMD vectors: (real, imaginary)."""
     return z[0] * z[0] + z[1] * z[1]
 
 
 def _reciprocal(z: _Parts) -> _Parts:
-    """Emit the complex reciprocal 1 / z for a pair of real and imaginary vectors."""
+    """Emit LLVM code for the complex reciprocal 1 / z, where `z` is a pair of SIMD vectors: (real, imaginary)."""
     scale = _Reals(z[0].builder, 1.0) / _squared_size(z)
     return z[0] * scale, -z[1] * scale
 
 
 def _root(z: _Parts, least: _Parts) -> _Parts:
-    """Emit SIMD code for the principal complex square root of `z`, or of `least` wherever |z| < |least|."""
+    """Emit LLVM code for the principal complex square root of `z`, or of `least` wherever |z| < |least|.
+
+    Both arguments and the result are pairs of SIMD vectors: (real, imaginary).
+    """
     size, least_size = _squared_size(z), _squared_size(least)
     x, y, size = (size.if_under(least_size, *pair) for pair in zip((*least, least_size), (*z, size), strict=True))
     larger = ((size.call("sqrt") + x.call("fabs")) * 0.5).call("sqrt")
@@ -158,9 +163,9 @@ def _root(z: _Parts, least: _Parts) -> _Parts:
 
 
 def _exp(z: _Parts) -> _Parts:
-    """Emit the complex exponential of `z`, from Taylor series after a reduction of its range.
+    """Emit LLVM code for exp(z), where z = x + iy is a pair of SIMD vectors (x, y). An x below -700 counts as -700.
 
-    With the integers m and n nearest to x / log 2 and y / pi,
+    With the integers m and n nearest to x / log 2 and y / pi, Taylor series give the last two factors of
 
         exp(x + iy) = 2^m (-1)^n exp(x - m log 2) exp(i (y - n pi))
     """
@@ -186,7 +191,7 @@ def root(context: Any, z: Any, least: Any) -> Any:
 
 @intrinsic
 def exp(context: Any, z: Any) -> Any:
-    """Return exp(z) in each lane of a complex SIMD vector. The real parts must be under 700."""
+    """Return exp(z) in each lane of a complex SIMD vector. Re z must be under 700, and below -700 it counts as -700."""
     return _COMPLEX(z), _generator(_exp)
 
 
@@ -207,7 +212,10 @@ def where_negative(context: Any, test: Any, then: Any, otherwise: Any) -> Any:
     """Select between complex SIMD vectors: `then` in lanes where Re(`test`) < 0, and `otherwise` in the rest."""
 
     def chosen(test: _Parts, a: _Parts, b: _Parts) -> _Parts:
-        """Emit SIMD code that picks complex values one by one: `a` where Re(`test`) < 0, and `b` elsewhere."""
+        """Emit LLVM code that picks complex values lane by lane: `a` where Re(`test`) < 0, and `b` elsewhere.
+
+        Each argument is a pair of SIMD vectors: (real, imaginary).
+        """
         return test[0].if_under(0.0, a[0], b[0]), test[0].if_under(0.0, a[1], b[1])
 
     return _COMPLEX(test, then, otherwise), _generator(chosen)
@@ -218,7 +226,7 @@ def least_real(context: Any, z: Any) -> Any:
     """Return the smallest real part among the lanes of a complex SIMD vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        """Emit the LLVM code that finds the smallest real part, by repeatedly comparing halves of the vector."""
+        """Emit the LLVM code that finds the smallest real part in a complex SIMD vector, by comparing its halves."""
         least, half = _parts(builder, arguments[0])[0], COMPLEX_LANES // 2
         while half:
             turned = lane_numbers((lane + half) % COMPLEX_LANES for lane in range(COMPLEX_LANES))
@@ -241,9 +249,9 @@ def filled(context: Any, number: Any) -> Any:
 
 
 def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    """Emit the addresses of the real and the imaginary parts of a complex SIMD vector in an array.
+    """Emit LLVM code for two addresses in an array: those of a complex SIMD vector's real and imaginary parts.
 
-    An intrinsic's first two `arguments` are the array and the indices.
+    `arguments` are those of a numba intrinsic, and start with the array and a tuple of the vector's indices.
     """
     array, offset = context.make_array(signature.args[0])(context, builder, arguments[0]), ir.IntType(64)(0)
     sizes, indices = cgutils.unpack_tuple(builder, array.shape)[:-2], cgutils.unpack_tuple(builder, arguments[1])
@@ -255,7 +263,10 @@ def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> lis
 
 @intrinsic
 def load(context: Any, array: Any, at: Any) -> Any:
-    """Read the complex SIMD vector `array[at]`. `at` is a tuple of all indices but the last two, unchecked."""
+    """Read the complex SIMD vector `array[at]` in compiled code, without checking bounds.
+
+    The last two axes of `array` are (real and imaginary part, lanes), and `at` is a tuple of its other indices.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         """Emit the LLVM code that loads a complex SIMD vector from the array."""
@@ -267,7 +278,10 @@ def load(context: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def store(context: Any, array: Any, at: Any, value: Any) -> Any:
-    """Write a complex SIMD vector to `array[at]`. `at` is a tuple of all indices but the last two, unchecked."""
+    """Write the complex SIMD vector `value` to `array[at]` in compiled code, without checking bounds.
+
+    The last two axes of `array` are (real and imaginary part, lanes), and `at` is a tuple of its other indices.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         """Emit the LLVM code that stores a complex SIMD vector in the array."""
@@ -279,7 +293,10 @@ def store(context: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 def _register_operator(operation: Any, formula: Callable[[_Parts, _Parts], _Parts]) -> None:
-    """Teach numba to compile a binary `operation` on complex SIMD vectors, by a `formula` on their parts."""
+    """Teach numba to compile a binary `operation`, such as `operator.add`, on two complex SIMD vectors.
+
+    `formula` computes it, taking and returning (real, imaginary) pairs of vectors.
+    """
     type_callable(operation)(lambda context: lambda a, b: _COMPLEX if a == b == _COMPLEX else None)
     lower_builtin(operation, ComplexVector, ComplexVector)(_generator(formula))
 

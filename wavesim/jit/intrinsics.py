@@ -37,7 +37,10 @@ def execute(context: Any, function: Any, plan: Any, source: Any, target: Any) ->
 
 @intrinsic(prefer_literal=True)
 def prefetch(context: Any, address: Any, for_writing: Any) -> Any:
-    """Ask the CPU to start loading the memory at `address` into its cache. `for_writing` is a constant, 0 or 1."""
+    """Ask the CPU to start loading the memory at `address` into its cache.
+
+    `for_writing` is a compile-time constant: 1 if that memory is about to be written, and 0 if it is to be read.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         """Emit the LLVM code that prefetches an address into the data cache."""
@@ -73,7 +76,10 @@ def _counter(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @intrinsic
 def increment(context: Any, counters: Any, row: Any) -> Any:
-    """Atomically add 1 to `counters[row, 0]`, after this thread's earlier writes, and return the old value."""
+    """Atomically add 1 to `counters[row, 0]`, a counter that threads share, and return its old value.
+
+    A thread that then reads the new value atomically also sees all that this thread wrote before.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         """Emit the LLVM code that atomically adds 1 to a counter, with acquire-release ordering."""
@@ -84,7 +90,10 @@ def increment(context: Any, counters: Any, row: Any) -> Any:
 
 @intrinsic
 def peek(context: Any, counters: Any, row: Any) -> Any:
-    """Atomically read `counters[row, 0]`, making visible all that another thread wrote before it incremented that."""
+    """Atomically read and return `counters[row, 0]`, a counter that threads share.
+
+    This thread then also sees all that another thread wrote before it incremented the counter.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         """Emit the LLVM code that atomically reads a counter shared between threads, with acquire memory ordering."""
@@ -106,20 +115,26 @@ def yield_core(context: Any) -> Any:
 
 
 def _control_register(builder: Any, name: str, slot: Any) -> None:
-    """Emit a call of the LLVM intrinsic `name`, which copies x86's SSE control register to or from `slot`."""
+    """Emit a call of the LLVM intrinsic `name`, which saves or loads x86's floating-point control register (MXCSR).
+
+    `slot` is the address in memory that the register is saved to or loaded from.
+    """
     callee = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.VoidType(), [_POINTER]), name)
     builder.call(callee, [builder.bitcast(slot, _POINTER)])
 
 
 @intrinsic
 def flush_denormals(context: Any, wanted: Any) -> Any:
-    """Turn this thread's flushing of denormal numbers to zero on or off, and return the previous setting.
+    """Make this thread treat denormal (tiny) floats as zero if `wanted` is true, and stop doing so if it is false.
 
-    Denormals are slow only on x86. On other CPUs this does nothing and returns False.
+    Returns the previous setting. Denormals are slow only on x86, so on other CPUs this does nothing and returns False.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        """Emit the LLVM code that sets or clears the flush-to-zero bits of x86's control register."""
+        """Emit the LLVM code that turns x86's flushing of denormal floats to zero on or off, and gives the old setting.
+
+        On other CPUs the code is just the constant False.
+        """
         if not _IS_X86:
             return cgutils.false_bit
         slot, bits = cgutils.alloca_once(builder, _INDEX), _INDEX(_FLUSH_DENORMALS)

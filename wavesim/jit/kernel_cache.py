@@ -31,7 +31,10 @@ class _NoCache(NullCache):
     """The stand-in for a kernel's disk cache when none can be kept: it stores nothing, and warns the user."""
 
     def load_overload(self, signature: Any, context: Any) -> None:
-        """Report a cache miss to numba, and warn the user that the kernel must be compiled and cannot be cached."""
+        """Return None, which tells numba that a kernel is not in the disk cache and must be compiled.
+
+        The user is warned, once in a process, that kernels are being compiled and cannot be cached.
+        """
         warn_of_no_cache()
         say_compiling()
 
@@ -54,7 +57,10 @@ class _EntryFiles:
         return self._folder / f"{self._stem}.{short_hash(numba.__version__, repr(entry))}.nbc"
 
     def load(self, entry: Any) -> Any:
-        """Read a cache entry's compiled code from its file, or return None if the file holds a different entry."""
+        """Read a kernel's compiled code from the cache file for `entry`, which identifies its argument types and CPU.
+
+        Returns None if the file holds a different entry. A missing or damaged file raises an error.
+        """
         stored_entry, code = pickle.loads(self._path(entry).read_bytes())
         return code if stored_entry == entry else None
 
@@ -77,7 +83,10 @@ class _KernelCache(FunctionCache):
         self._cache_file = _EntryFiles(Path(self.cache_path), f"{self._stem}.{key}")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Return the cached kernel for these argument types. If there is none, announce compiling and return None."""
+        """Load the kernel compiled for the argument types `signature` from the disk cache, and return it.
+
+        If it is missing or unreadable, return None and tell the user, once in a process, that compiling has begun.
+        """
         try:
             # numba's own method first loads all that it needs to compile, which takes longer than a small shot.
             compiled = self._load_overload(signature, context)
@@ -88,7 +97,10 @@ class _KernelCache(FunctionCache):
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Save a compiled kernel to disk, or warn if that fails, and delete its files from other source versions."""
+        """Save a compiled kernel to the disk cache, and delete its cache files from other versions of the source code.
+
+        If the file cannot be written, the user gets a warning in place of an error.
+        """
         try:
             super().save_overload(signature, compiled)
         except OSError:

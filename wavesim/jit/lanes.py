@@ -12,7 +12,10 @@ _ALIGNMENT = 64  # bytes in a cache line
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Return an array of zeros that starts on a cache line, with a spare line of zeros before and after it."""
+    """Return an array of zeros whose memory starts on a 64-byte CPU cache line.
+
+    At least 64 spare bytes, also zero, lie before it and after it.
+    """
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 3 * _ALIGNMENT, np.uint8)
     start = _ALIGNMENT + -raw.ctypes.data % _ALIGNMENT
@@ -20,9 +23,10 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
 
 
 def in_complex_lanes(values: Array) -> Array:
-    """Pack complex numbers for SIMD code, as (..., 2, COMPLEX_LANES) with the real parts before the imaginary.
+    """Pack complex `values`, as (..., n), into a real array (..., 2, COMPLEX_LANES) for SIMD code.
 
-    The last axis of `values` holds up to COMPLEX_LANES numbers. Spare lanes repeat the last number.
+    The axis of length 2 holds the real and then the imaginary parts. COMPLEX_LANES is the length of a SIMD vector, and
+    n must not exceed it. Spare lanes repeat the last number.
     """
     packed, count = aligned_zeros((*values.shape[:-1], 2, COMPLEX_LANES), np.float64), values.shape[-1]
     packed[..., 0, :count], packed[..., 1, :count] = values.real, values.imag
@@ -31,5 +35,5 @@ def in_complex_lanes(values: Array) -> Array:
 
 
 def from_complex_lanes(packed: Array) -> Array:
-    """Unpack a SIMD array (..., 2, COMPLEX_LANES) of real and imaginary parts into complex numbers."""
+    """Turn a real array (..., 2, lanes) of real and imaginary parts into a complex array (..., lanes)."""
     return packed[..., 0, :] + 1j * packed[..., 1, :]

@@ -26,14 +26,15 @@ OPTIONS = {
 
 
 def subroutine(function: Any, is_inlined: bool) -> Any:
-    """Wrap a helper of the kernels with `numba.njit`, forcing it inline into its callers if `is_inlined`."""
+    """Wrap a kernel's helper `function` with `numba.njit`. If `is_inlined` is true, it is inlined into its callers."""
     return numba.njit(forceinline=is_inlined, **OPTIONS)(function)
 
 
 def serial(function: Any, key: str | None) -> Any:
-    """Wrap a kernel with `numba.njit`, cached on disk in a folder for this CPU and for `key`, its source's hash.
+    """Wrap `function` with `numba.njit` as a kernel that is cached on disk, in a folder for this CPU and this `key`.
 
-    With no key or no writable folder, it warns and leaves the kernel uncached.
+    `key` is a hash of the function's source. If it is None or the folder cannot be written, the kernel is not cached,
+    and the user is warned.
     """
     if key and (folder := _cache_folder(key)):
         if not any(folder.glob(f"*/*.{function.__qualname__}-*")):
@@ -67,20 +68,24 @@ def _cache_folder(key: str) -> Path | None:
 def bind(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., Any]:
     """Return a numba kernel with its first `arguments` fixed, as `functools.partial` does.
 
-    `later` is ignored: it matches the version in `tuned.py`, which compiles in advance.
+    `later` is ignored. It is there so that the signature matches that of `tuned.bind`.
     """
     return partial(kernel, *arguments)
 
 
 def bind_threads(kernel: Any, threads: int, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., None]:
-    """Return a function `call(*more)` that runs `kernel(thread, threads, *arguments, *more)` once on each thread.
+    """Return a function `call(*more)` that runs `kernel(thread, threads, *arguments, *more)` on Python threads.
 
-    The threads are Python's. `later` is ignored: it matches the version in `tuned.py`, which compiles in advance.
+    There is one call for each `thread` from 0 to `threads` - 1. `later` is ignored. It is there so that the signature
+    matches that of `tuned.bind_threads`.
     """
     helpers = ThreadPoolExecutor(max(1, threads - 1))  # They start at the first call, and end when `call` is dropped.
 
     def call(*more: Any) -> None:
-        """Run the numba kernel once on each thread, with `more` after its fixed arguments, and wait for them all."""
+        """Run a numba kernel once for each thread number, in parallel, and wait for all the calls to end.
+
+        `more` holds the kernel's last arguments, which follow those that were fixed in advance.
+        """
         others = [helpers.submit(kernel, thread, threads, *arguments, *more) for thread in range(1, threads)]
         kernel(0, threads, *arguments, *more)
         for other in others:

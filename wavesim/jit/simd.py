@@ -37,7 +37,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def lane_numbers(indices: Any) -> Any:
-    """Return the lane `indices` as a constant LLVM vector, for use as the mask of a shuffle."""
+    """Return the integers `indices` as a constant LLVM vector, which tells a SIMD shuffle which lanes to pick."""
     numbers = list(indices)
     return ir.Constant(ir.VectorType(_INDEX, len(numbers)), numbers)
 
@@ -72,7 +72,11 @@ def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> Cal
 
 
 def _weighted_pairs(builder: Any, weights: Any, ahead: Any, behind: Any, sign: int) -> Any:
-    """Emit LLVM code for a stencil: the sum over p of weights[p] (ahead(p) + sign behind(p)), farthest pair first."""
+    """Emit LLVM code for a finite-difference stencil: the sum over p of weights[p] * (ahead(p) + sign * behind(p)).
+
+    `ahead(p)` and `behind(p)` give the SIMD vectors of the p-th pair of nodes, on either side of the stencil's centre.
+    `sign` is -1 for a difference and +1 for an interpolation. The farthest pair is added first.
+    """
     total, combine = None, builder.fadd if sign > 0 else builder.fsub
     for pair, weight in reversed(list(enumerate(cgutils.unpack_tuple(builder, weights)))):
         term = builder.fmul(spread(builder, weight), combine(ahead(pair), behind(pair), flags=FLAGS), flags=FLAGS)
@@ -82,7 +86,10 @@ def _weighted_pairs(builder: Any, weights: Any, ahead: Any, behind: Any, sign: i
 
 @intrinsic
 def load(context: Any, array: Any, at: Any) -> Any:
-    """Read the SIMD vector `array[at]` in compiled code. `at` is a tuple of all indices but the last, unchecked."""
+    """Read the SIMD vector `array[at]` in compiled code, without checking bounds.
+
+    The last axis of `array` holds the vector's lanes, and `at` is a tuple of its other indices.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         """Emit the LLVM code of a numba intrinsic that loads a SIMD vector from an array at the given indices."""
@@ -93,7 +100,10 @@ def load(context: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def store(context: Any, array: Any, at: Any, value: Any) -> Any:
-    """Write a SIMD vector to `array[at]` in compiled code. `at` is a tuple of all indices but the last, unchecked."""
+    """Write the SIMD vector `value` to `array[at]` in compiled code, without checking bounds.
+
+    The last axis of `array` holds the vector's lanes, and `at` is a tuple of its other indices.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         """Emit the LLVM code that stores a SIMD vector in the array."""
@@ -130,14 +140,17 @@ def total(context: Any, vector: Any) -> Any:
 
 
 def _vertical_stencil(sign: int) -> Any:
-    """Build a numba intrinsic for a staggered-grid stencil along z: a difference for `sign` -1, or a mean for +1."""
+    """Build a numba intrinsic that applies a staggered-grid stencil along z to SIMD vectors.
+
+    It takes a finite difference if `sign` is -1, and interpolates if `sign` is +1.
+    """
 
     @intrinsic
     def stencil(context: Any, array: Any, at: Any, weights: Any) -> Any:
-        """Compute a staggered-grid difference or interpolation along z, for one SIMD vector of grid columns in `array`.
+        """Return a staggered-grid difference or interpolation along z, half a cell below the SIMD vector `array[at]`.
 
-        The results lie half a cell below the row at the indices `at`. `weights` has a coefficient for each pair of
-        rows, nearest first.
+        The last two axes of `array` are the grid's rows (z) and the vector's lanes (x). `weights` has a coefficient for
+        each pair of rows, one above the result and one below it, nearest first.
         """
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -145,7 +158,10 @@ def _vertical_stencil(sign: int) -> Any:
             pointer = _pointers(context, builder, signature, arguments)
 
             def row(steps: int) -> Any:
-                """Emit an LLVM load of the SIMD vector `steps` grid rows below a finite-difference stencil's row."""
+                """Emit an LLVM load of the SIMD vector that lies `steps` grid rows below a stencil's own row.
+
+                A negative `steps` counts upward.
+                """
                 return builder.load(pointer(steps, -1), align=4)
 
             return _weighted_pairs(builder, arguments[2], lambda pair: row(1 + pair), lambda pair: row(-pair), sign)
@@ -156,16 +172,20 @@ def _vertical_stencil(sign: int) -> Any:
 
 
 def _shifted(builder: Any, left: Any, middle: Any, right: Any, lanes: int) -> Any:
-    """Emit LLVM code for the SIMD vector that starts `lanes` places right of `middle` (left, if negative).
+    """Emit LLVM code for the SIMD vector that starts `lanes` places to the right of the start of `middle`.
 
-    `left`, `middle` and `right` are consecutive vectors of one row.
+    `left`, `middle` and `right` are consecutive vectors of one grid row, and supply the values. A negative `lanes`
+    shifts to the left.
     """
     pair = (middle, right) if lanes >= 0 else (left, middle)
     return builder.shuffle_vector(*pair, lane_numbers(lanes % LANES + lane for lane in range(LANES)))
 
 
 def _fills_two_registers(context: Any, vector: Any) -> bool:
-    """Whether a SIMD vector fills two AVX2 registers: it is single precision, on a CPU with AVX2 but no AVX-512."""
+    """Whether a SIMD `vector` is single precision and the CPU has AVX2 but no AVX-512, so that it takes two registers.
+
+    The result is False if numba cannot tell the CPU's features.
+    """
     try:
         features = context.codegen().magic_tuple()[2].split(",")
     except (AttributeError, LookupError, TypeError):  # magic_tuple is not public API, and it only saves time.
@@ -174,9 +194,10 @@ def _fills_two_registers(context: Any, vector: Any) -> bool:
 
 
 def _shifted_by_halves(builder: Any, left: Any, middle: Any, right: Any, lanes: int) -> Any:
-    """Emit AVX2 code for the SIMD vector that starts `lanes` places right of `middle` (left, if negative).
+    """Emit AVX2 code for the SIMD vector of floats that starts `lanes` places to the right of the start of `middle`.
 
-    It shifts each half of the vector by bytes, which is one instruction where LLVM would take two for floats.
+    `left`, `middle` and `right` are consecutive vectors of one grid row, and a negative `lanes` shifts to the left.
+    Each half of the vector is shifted by bytes, which takes one instruction where LLVM's own shuffle would take two.
     """
     before, after = (_shifted(builder, left, middle, right, lanes // 4 * 4 + more) for more in (0, 4))
     if lanes % 4 == 0:
@@ -193,7 +214,10 @@ def _shifted_by_halves(builder: Any, left: Any, middle: Any, right: Any, lanes: 
 
 
 def _horizontal_stencil(sign: int) -> Any:
-    """Build a numba intrinsic for a staggered-grid stencil along x: a difference for `sign` -1, or a mean for +1."""
+    """Build a numba intrinsic that applies a staggered-grid stencil along x to SIMD vectors.
+
+    It takes a finite difference if `sign` is -1, and interpolates if `sign` is +1.
+    """
 
     @intrinsic
     def stencil(context: Any, left: Any, middle: Any, right: Any, weights: Any, on: Any) -> Any:
@@ -235,7 +259,10 @@ def _register_operator(operations: tuple[Any, Any], instruction: str) -> None:
     """
 
     def typer(a: Any, b: Any) -> Any:
-        """Tell numba the result type of arithmetic on a SIMD vector `a` and a like vector or scalar `b`, or None."""
+        """Return the numba type of an arithmetic result, given the types `a` and `b` of its two operands.
+
+        It is `a` if that is a SIMD vector type and `b` is the same or the type of its elements. Otherwise it is None.
+        """
         return a if isinstance(a, Vector) and b in (a, a.dtype) else None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -25,9 +25,10 @@ def short_hash(*texts: str) -> str:
 
 @cache
 def source_key(module: str) -> str | None:
-    """Return a hash of a module's source and of the package code that it imports, or None if no source can be read.
+    """Return a hash of the source of the named `module` and of the wavesim code that it imports, to key a kernel cache.
 
-    Take it as the module is imported, so that an upgrade during a run cannot file old code under the new key.
+    The result is None if any of that source cannot be read. It is remembered for the rest of the process. Call this as
+    the module is imported, so that an upgrade during a run cannot file old code under the new key.
     """
     try:
         return short_hash(*_ingredients(sys.modules[module], set()))
@@ -38,8 +39,9 @@ def source_key(module: str) -> str | None:
 def _ingredients(module: ModuleType, seen: set[ModuleType]) -> Iterator[str]:
     """Yield the texts that are hashed to tell when a module's cached numba kernels are out of date.
 
-    They are the module's source and whatever it imports from this package: a constant's value, or for code the texts of
-    its own module, unless that is in `seen`.
+    First comes the module's source. Then each number, string or array that it imports from wavesim gives its value, and
+    imported code gives the texts of its own module, recursively. Modules in the set `seen` are skipped, and each one
+    that is visited is added to it.
     """
     if module in seen:
         return
@@ -54,7 +56,10 @@ def _ingredients(module: ModuleType, seen: set[ModuleType]) -> Iterator[str]:
 
 
 def _imports(source: str) -> Iterator[tuple[ModuleType, Any]]:
-    """Yield (module of origin, imported object) for each name that this source text imports from the package."""
+    """Yield (module of origin, imported object) for each name that the Python text `source` imports from wavesim.
+
+    Only the top-level imports before the first function or class are read.
+    """
     # All imports come before the first definition, and parsing the rest would delay every run.
     for node in ast.parse(re.split(r"\n\n\n(?:def |class |@)", source, maxsplit=1)[0]).body:
         if isinstance(node, ast.ImportFrom) and node.module and node.module.partition(".")[0] == _PACKAGE:

@@ -24,7 +24,10 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 def _inherited_openmp() -> bool:
-    """Whether this process was forked with GNU OpenMP already loaded, so that OpenMP's threads may be missing here."""
+    """Whether this process is a fork that has GNU OpenMP loaded, in which case OpenMP's threads may be missing.
+
+    It reads Linux's /proc, and is False where that cannot be read.
+    """
     try:
         flags = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6])
         return bool(flags & _FORKED_WITHOUT_EXEC) and b"/libgomp" in Path("/proc/self/maps").read_bytes()
@@ -37,9 +40,10 @@ _POOL_OWNER = None if _inherited_openmp() else os.getpid()
 
 
 def limit_spinning() -> None:
-    """Load numba's OpenMP pool with a short busy-wait for idle threads, unless the user has set a waiting policy.
+    """Load numba's OpenMP library so that its idle threads busy-wait only briefly before they sleep.
 
-    OpenMP reads its settings only as it loads, so the environment is restored afterwards.
+    This does nothing if the user has set OMP_WAIT_POLICY or GOMP_SPINCOUNT. Otherwise it sets the latter just while the
+    library loads, which is when OpenMP reads it.
     """
     if {"OMP_WAIT_POLICY", "GOMP_SPINCOUNT"}.isdisjoint(os.environ):
         os.environ["GOMP_SPINCOUNT"] = _SPINS
@@ -49,9 +53,10 @@ def limit_spinning() -> None:
 
 
 def usable_threads(wanted: int) -> int:
-    """Start numba's thread pool, and return how many of the `wanted` threads may be used.
+    """Start numba's thread pool, and return the number of threads to use: `wanted`, but at most the pool's size.
 
-    A forked process gets one thread, because OpenMP would abort it if it used more.
+    A process that was forked after OpenMP or this module had loaded gets 1, because OpenMP would abort it if it used
+    more. The user is told so.
     """
     numba.get_num_threads()
     if wanted > 1 and os.getpid() != _POOL_OWNER:
@@ -61,10 +66,10 @@ def usable_threads(wanted: int) -> int:
 
 
 def sharing_threads(threads: int) -> AbstractContextManager[Any]:
-    """Return a context manager to hold while a shot is time-stepped on this number of `threads`.
+    """Return a context manager that keeps two multithreaded shots from running at once, where that is unsafe.
 
-    It is a lock if numba has neither OpenMP nor TBB, because two multithreaded shots at once would then abort the
-    process. Otherwise it does nothing.
+    It is a process-wide lock if `threads` is over 1 and numba uses its "workqueue" threading layer (not OpenMP or TBB),
+    in which two such shots would abort the process. Otherwise it does nothing.
     """
     numba.get_num_threads()  # That chooses the threading layer.
     return _ONE_AT_A_TIME if threads > 1 and numba.threading_layer() == "workqueue" else nullcontext()
@@ -72,9 +77,9 @@ def sharing_threads(threads: int) -> AbstractContextManager[Any]:
 
 @intrinsic
 def on_threads(typing: Any, function: Any, tasks: Any, threads: Any, arguments: Any) -> Any:
-    """Call `function(task, tasks, *arguments)` for each task from 0, spread over `threads` of numba's pool.
+    """Call `function(task, tasks, *arguments)` for each task from 0 to `tasks` - 1, in parallel on numba's thread pool.
 
-    This is a numba intrinsic, so only compiled code can call it.
+    `threads` is the number of threads to use. This is a numba intrinsic, so only compiled code can call it.
     """
     call = function.get_call_type(typing, (types.int64, types.int64, *arguments), {})
 
@@ -103,10 +108,10 @@ def on_threads(typing: Any, function: Any, tasks: Any, threads: Any, arguments: 
 
 
 def _loop_over_tasks(context: Any, module: Any, function: Any, call: Any, packed: Any) -> Any:
-    """Emit and return an LLVM function that calls the compiled `function` for each of one thread's tasks.
+    """Emit and return an LLVM function that calls the compiled `function` for each task number in one thread's range.
 
-    It has the arguments of a ufunc's inner loop, which is what numba's pool runs. `call` is the function's numba
-    signature, and `packed` the LLVM type of the pointer to the number of tasks and the other arguments.
+    numba's thread pool runs the result, so it has the arguments of a ufunc's inner loop. `call` is the numba signature
+    of `function`. `packed` is the LLVM type of a pointer to the total number of tasks and the remaining arguments.
     """
     kind = ir.FunctionType(ir.VoidType(), [_WORD.as_pointer()] * 3 + [packed])
     loop = ir.Function(module, kind, module.get_unique_name("loop_over_tasks"))

@@ -31,14 +31,15 @@ class _LinkedCode(JITCodeLibrary):
 
     @property
     def codegen(self) -> Any:
-        """A dummy for numba's code generator, for a helper function that is only linked into kernels as LLVM code.
+        """A stand-in for numba's code generator, whose only method, `set_env`, does nothing.
 
-        It ignores numba's request to store the function's Python environment beside its machine code, as there is none.
+        numba calls that to store a function's Python environment beside its machine code. A helper function that is
+        only linked into kernels has no machine code of its own.
         """
         return SimpleNamespace(set_env=lambda name, environment: None)
 
     def get_pointer_to_function(self, name: str) -> int:
-        """Finalise a helper function's LLVM code and give numba a null address, as it gets no machine code."""
+        """Finalise a helper function's LLVM code, and return 0 as its address, since it gets no machine code."""
         self._ensure_finalized()
         return 0
 
@@ -59,9 +60,9 @@ class _PartCompiler(Compiler):
 
 
 def subroutine(function: Any, is_inlined: bool) -> Any:
-    """Wrap a helper function with numba so that it is compiled only as part of the kernels that call it, to save time.
+    """Wrap a helper function with numba so that it gets machine code only as part of the kernels that call it.
 
-    Python cannot call the result. `is_inlined` forces it inline into its callers.
+    That saves compile time, but Python cannot call the result. If `is_inlined` is true, it is inlined into its callers.
     """
     jit = numba.njit(pipeline_class=_PartCompiler, no_cpython_wrapper=True, forceinline=is_inlined, **_OPTIONS)
     compiled = jit(function)
@@ -72,19 +73,26 @@ def subroutine(function: Any, is_inlined: bool) -> Any:
 
 
 def serial(function: Any, key: str | None) -> Any:
-    """Wrap a function as a single-threaded numba kernel, cached on disk under `key`, the hash of its source."""
+    """Wrap `function` as a single-threaded numba kernel, which is cached on disk where possible.
+
+    `key`, a hash of the function's source, identifies it in the cache. If `key` is None, it is not cached.
+    """
     return _cached_kernel(function, function, key)
 
 
 def parallel(function: Any, key: str | None) -> Any:
-    """Build a disk-cached numba kernel that runs `function(task, tasks, *arguments)` in parallel for each task number.
+    """Build a numba kernel that runs `function(task, tasks, *arguments)` in parallel for each task number.
 
-    The tasks run on numba's thread pool. `key`, the hash of the function's source, identifies it in the cache.
+    The kernel takes `(tasks, threads, arguments)`, and runs on numba's thread pool. It is cached on disk where
+    possible, under `key`, a hash of the function's source.
     """
     each = subroutine(function, is_inlined=False)
 
     def kernel(tasks: int, threads: int, arguments: tuple[Any, ...]) -> None:
-        """Call the function being parallelised once for each task number below `tasks`, on this many `threads`."""
+        """Call a compiled function once for each task number from 0 to `tasks` - 1, in parallel on numba's thread pool.
+
+        `threads` is the number of threads to use. Each call gets its task number, `tasks` and then the `arguments`.
+        """
         on_threads(each, tasks, threads, arguments)
 
     kernel.__module__, kernel.__qualname__ = function.__module__, f"{function.__qualname__}_on_threads"
@@ -92,25 +100,28 @@ def parallel(function: Any, key: str | None) -> Any:
 
 
 def _cached_kernel(kernel: Any, function: Any, key: str | None) -> Any:
-    """Wrap `kernel` with numba, and cache its compiled code on disk under the name of `function`.
+    """Wrap the Python function `kernel` with `numba.njit`, cached on disk where possible under the name of `function`.
 
-    The cache holds only while `key`, the hash of the function's source, and the source of this module are unchanged.
+    `key` is a hash of the source of `function`, or None for no cache. The cached code is used only while that hash and
+    this module's own source are unchanged.
     """
     return cached(numba.njit(**_OPTIONS)(kernel), function, key and _BACK_END_KEY and short_hash(key, _BACK_END_KEY))
 
 
 def bind(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., Any]:
-    """Compile a kernel for the types of `arguments` + `later`, and return it with the first `arguments` fixed.
+    """Compile a numba `kernel` now, and return a function `call(*more)` that runs `kernel(*arguments, *more)`.
 
-    Calls then skip numba's dispatch on types, which on a small grid takes longer than the work.
+    `later` holds example values with the types that `more` must have. Calls then skip numba's dispatch on types, which
+    on a small grid takes longer than the work.
     """
     return partial(kernel.compile(tuple(map(numba.typeof, arguments + later))), *arguments)
 
 
 def bind_threads(kernel: Any, threads: int, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., None]:
-    """Compile a multithreaded numba kernel for the types of `arguments` + `later`, and return a callable that runs it.
+    """Compile a multithreaded numba `kernel` now, and return a function `call(*more)` that runs it.
 
-    The number of `threads` and the first `arguments` are fixed, and the callable takes the rest.
+    The work is split into `threads` tasks, which run on as many threads as are available, up to that number. Each task
+    gets `arguments` and then `more`. `later` holds example values with the types that `more` must have.
     """
     counts = threads, usable_threads(threads)  # That also loads the pool which the kernel is linked with.
     compiled = kernel.compile(tuple(map(numba.typeof, (*counts, arguments + later))))

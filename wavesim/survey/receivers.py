@@ -70,14 +70,18 @@ class Receivers(PointTable):
     @model_validator(mode="before")
     @classmethod
     def _without_unset_depths(cls, values: Any) -> Any:
-        """Remove `z=None` from the receivers' input so that it counts as omitted, unless z counts from a horizon."""
+        """Return the receivers' raw input `values` without the key `z` if both it and `below` are None or missing.
+
+        So `z=None` counts as omitted. `below` is the key that names a horizon from which depths count.
+        """
         is_unset = isinstance(values, Mapping) and values.get("z") is None and values.get("below") is None
         return {key: value for key, value in values.items() if key != "z"} if is_unset else values
 
     def _is_unstated(self, key: Any) -> bool:
-        """Whether a receiver parameter is omitted when the parameters are printed or saved, as it was not given.
+        """Whether the receiver parameter named `key` is left out when the parameters are printed or saved.
 
-        That includes the `x` and `z` that were computed from a well or line (`path`).
+        A parameter is left out if it was added after version 1 of the input format and has its default value. So are
+        `x` and `z` if they were computed from a well or line (`path`).
         """
         return super()._is_unstated(key) or (self.path is not None and key in ("x", "z"))
 
@@ -111,8 +115,8 @@ class Receivers(PointTable):
     def _lay_along_path(self) -> None:
         """Set the receivers' `x` and `z` [m] by placing them along their well or line (`path`).
 
-        Raises an InputError if positions are also given in another way, or unless just one of `spacing` and `distance`
-        is.
+        Raises an InputError if positions or a fibre angle are given as well as the path. Exactly one of `spacing` and
+        `distance` must be given too, to say where along the path the receivers lie.
         """
         for key in ("below", "offset", "x", "z", "fibre_angle"):
             if key in self.model_fields_set and getattr(self, key) is not None:
@@ -157,14 +161,18 @@ def channel_distances(receivers: Receivers) -> FloatArray:
 
 
 def is_draped(receivers: Receivers) -> bool:
-    """Whether these receivers' DAS fibre follows a horizon, such as the sea floor, at a constant depth under it."""
+    """Whether the receivers all lie at one depth under a horizon, such as the sea floor, and have no `fibre_angle`.
+
+    A DAS fibre through such receivers is taken to follow the horizon.
+    """
     return receivers.below is not None and receivers.fibre_angle is None and len(set(receivers.z)) == 1
 
 
 def fibre_direction(receivers: Receivers) -> tuple[float, float]:
-    """Return the unit vector (x, z) along a straight DAS fibre: from `fibre_angle`, or through the receivers.
+    """Return the unit vector (x, z) along a straight DAS fibre: from `fibre_angle` if given, or through the receivers.
 
-    Raises an InputError if there is no angle and the receivers do not lie on one straight line.
+    Without an angle, it raises an InputError unless the receivers define one straight line. Receivers whose depths
+    count from a horizon do so only if they all have the same x.
     """
     if receivers.fibre_angle is not None:
         return sine_and_cosine(receivers.fibre_angle)

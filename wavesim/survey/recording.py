@@ -46,7 +46,7 @@ class Recording(Spec):
     def _check(self) -> Self:
         """Raise an InputError if the recording parameters are inconsistent.
 
-        The end must follow the start, the sample interval must suit that span, and the direct wave's ghost may be
+        The end must follow the start, by at least 1 and under 1e9 sample intervals. The direct wave's ghost may be
         removed only together with the direct wave.
         """
         if self.direct_wave and self.direct_ghost is False:

@@ -13,9 +13,10 @@ SURFACE, SEA_FLOOR = "surface", "sea_floor"
 
 
 def _horizon_name(name: str) -> str:
-    """Return a horizon's name with the keywords "surface" and "sea_floor" in standard spelling; refuse an empty name.
+    """Return a horizon's `name`, with variants of "surface" and "sea_floor" changed to those spellings.
 
-    The keywords may be in any letter case, and have a space, a hyphen or nothing for the underscore.
+    Variants differ in letter case, spaces, hyphens or underscores. Other names pass unchanged, and a blank name raises
+    an InputError.
     """
     if not name.strip():
         raise InputError(f'is empty; give "{SURFACE}", "{SEA_FLOOR}" or the name of a layer, or remove it')
@@ -31,6 +32,9 @@ class PointTable(Spec):
     @model_validator(mode="before")
     @classmethod
     def _on_the_horizon_by_default(cls, values: Any) -> Any:
-        """Default the depth `z` of a source or receivers to 0 if their input names a horizon (`below`) as its datum."""
+        """Return the raw input `values` of a source or receivers, with z = 0 added if it has `below` but no `z`.
+
+        `below` is the key that names a horizon from which the depth z counts, so by default the points lie on it.
+        """
         is_on = isinstance(values, Mapping) and values.get("below") is not None and values.get("z") is None
         return {**values, "z": 0.0} if is_on else values

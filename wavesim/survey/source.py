@@ -51,9 +51,10 @@ class _ElementColumns(Spec):
 
 
 def _expand_array(given: Any) -> Any:
-    """Convert a source array given as a dict of columns (dx, dz, delay, weight) into a list of one dict per member.
+    """Convert a source array given as a dict of columns (dx, dz, delay, weight) into a list of one dict per element.
 
-    A list passes unchanged. Raises an InputError if the array is empty or too long, or its columns differ in length.
+    A column has one value for each element, or one for them all. Input that is not a dict passes unchanged. Raises an
+    InputError if the columns' lengths conflict, or if there are no elements or too many.
     """
     if isinstance(given, Mapping):
         columns = dict(_ElementColumns(**given))
@@ -182,12 +183,15 @@ class Source(PointTable):
 
     @property
     def is_sh(self) -> bool:
-        """Whether the source makes SH waves, as "force_y" does, and not P-SV waves."""
+        """Whether the source is a force along y ("force_y"), the one kind that is modelled as SH and not as P-SV."""
         return self.kind == "force_y"
 
     @property
     def moment(self) -> tuple[float, float, float]:
-        """The moment tensor (mxx, mzz, mxz) that multiplies `amplitude`: (1, 1, 0) for an explosion, 0 for a force."""
+        """The source's dimensionless moment tensor (mxx, mzz, mxz), which its `amplitude` multiplies.
+
+        It is (1, 1, 0) for an explosion, and zeros for a force.
+        """
         if self.dip is not None:
             sine, cosine = sine_and_cosine(2 * self.dip)
             return -sine, sine, cosine
@@ -203,9 +207,10 @@ class Source(PointTable):
 
 
 def with_mechanism(source: Source, kind: str, **keys: float) -> Source:
-    """Return a source of any kind as a "force" or a "moment_tensor" with these `keys`, as after a rotation in x and z.
+    """Return a copy of `source` with a new mechanism: the given `kind`, such as "force", and its parameters `keys`.
 
-    The keys of the source's former kind are cleared. A point source keeps its moment along y.
+    `keys` are `angle` for a "force", or components such as `mxx` for a "moment_tensor". The old angle, dip and moment
+    components are cleared, except that a point source keeps myy, which a rotation in x and z does not change.
     """
     myy = moment_along_y(source) if source.spreading == "point" else 0.0
     return source.model_copy(update=dict.fromkeys(_KEY_KINDS) | {"kind": kind, "myy": myy or None} | keys)
@@ -231,7 +236,7 @@ def parities_of(source: Source) -> list[int]:
     """Return the symmetries in x of the source's wavefield: [1] if even, [-1] if odd, or [1, -1] if it has both parts.
 
     The parity is that of uz, uy and pressure against offset, over flat layers. The force fx and the moment mxz are odd,
-    and the other components even.
+    and the other components even. The layout of any source array is ignored.
     """
     (fx, fy, fz), (mxx, mzz, mxz) = source.force, source.moment
     even, odd = fy or fz or mxx or mzz or source.myy, fx or mxz
@@ -241,7 +246,8 @@ def parities_of(source: Source) -> list[int]:
 def mirror_sign(source: Source, component: str) -> int:
     """Return the sign, +1 or -1, that turns a recorded `component` at offset +x into that at -x, over flat layers.
 
-    The source must be purely even or purely odd in x.
+    It is +1 for a source whose vertical motion is even in x, such as an explosion, and -1 for an odd one, such as a
+    force along x. For the components "vx" and "ux" it is the opposite. The source must not mix even and odd parts.
     """
     return parities_of(source)[0] * (-1 if component in ("vx", "ux") else 1)
 
@@ -252,13 +258,16 @@ def moment_along_y(source: Source) -> float:
 
 
 def is_explosive(source: Source) -> bool:
-    """Whether the source's moment tensor is isotropic and not zero, as an explosion's is. A line source ignores myy."""
+    """Whether the source's moment tensor is isotropic and not zero, as an explosion's is.
+
+    For a line source only the components in the x-z plane are tested.
+    """
     mxx, mzz, mxz = source.moment
     return mxx == mzz != 0 and mxz == 0 and (source.spreading == "line" or moment_along_y(source) == mxx)
 
 
 def is_axisymmetric(source: Source) -> bool:
-    """Whether the source, taken as a point source, radiates equally at every azimuth about the vertical."""
+    """Whether the source's force or moment tensor, taken in 3-D, is symmetric about the vertical axis."""
     mxx, _, mxz = source.moment
     return not any(source.force[:2]) and not mxz and mxx == moment_along_y(source)
 

@@ -21,9 +21,10 @@ class SourceArray(NamedTuple):
 
     @classmethod
     def of(cls, source: Source) -> "SourceArray":
-        """Return the positions, delays and weights of the members of one shot's source array, leaving out zero weights.
+        """Return the positions, delays and weights of the elements of one shot's source array, such as its air guns.
 
-        A source with no array gives one member. If the source's depth counts from a horizon (`below`), so does this z.
+        Elements of zero weight are left out, and a source with no array gives one element. If the source's depth counts
+        from a horizon, so do the elements' depths.
         """
         array = source.array or [SourceElement()]
         dx, dz, delay, weight = np.array([(e.dx, e.dz, e.delay, e.weight) for e in array if e.weight]).T
@@ -46,10 +47,11 @@ class SourceArray(NamedTuple):
         return self.weight[:, None] * np.exp(-1j * np.outer(self.delay, omega))
 
     def as_source(self, source: Source) -> Source:
-        """Return a copy of `source` whose array is made of these members, with their positions, delays and weights.
+        """Return a copy of `source` that fires this array's elements, with their positions, delays and weights.
 
-        Their z must be absolute depths, so the copy has no reference horizon (`below`). It lies at the most central
-        member. The earliest delay moves into the wavelet, so that no member's delay is negative.
+        The copy lies at the element nearest the array's centre. The elements' z must be absolute depths, as the copy
+        has no reference horizon. The earliest delay is moved into the wavelet, so that no element's delay is negative.
+        A single element of weight 1 gives a source with no array.
         """
         middle = np.hypot(self.x - self.x.mean(), self.z - self.z.mean()).argmin()
         x, z, first = float(self.x[middle]), float(self.z[middle]), float(self.delay.min())
@@ -65,14 +67,19 @@ class SourceArray(NamedTuple):
 
 
 def _depth_differences(z: FloatArray, start: float) -> FloatArray:
-    """Return source-array depths `z` relative to `start` [m], rounded so that adding `start` back is never too shallow.
+    """Return the depths `z` minus `start` [m], guarding against rounding when `start` is added back.
 
-    An array member that lies exactly on an interface then stays in the layer below.
+    Where that sum would come out less than `z`, the difference is raised to the next float. An element of a source
+    array that lies exactly on an interface then stays in the layer below it.
     """
     steps = z - start
     return np.where(start + steps < z, np.nextafter(steps, np.inf), steps)
 
 
 def _element(dx: float, dz: float, delay: float, weight: float) -> SourceElement:
-    """Build one member of a source array, such as an air gun, from its shift [m], delay [s] and weight, unvalidated."""
+    """Build one element of a source array, such as an air gun, without validating the values.
+
+    `dx` and `dz` are its position minus the source's [m], `delay` its firing delay [s], and `weight` its amplitude
+    factor.
+    """
     return SourceElement.model_construct(dx=dx, dz=dz, delay=delay, weight=weight)

@@ -29,7 +29,10 @@ class WellPath(NamedTuple):
 
     @classmethod
     def through(cls, points: Sequence[tuple[float, float]]) -> "WellPath":
-        """Build the path through (x, z) points [m], dropping consecutive repeats. Refuse a path of zero length."""
+        """Build a well or receiver line as the polyline through (x, z) `points` [m], dropping consecutive repeats.
+
+        Raises an InputError if it has no length.
+        """
         corners = np.array([complex(*point) for point in points])
         corners = corners[np.append(True, np.diff(corners) != 0)]
         if len(corners) < 2:
@@ -42,14 +45,15 @@ class WellPath(NamedTuple):
         return float(self.distance[-1])
 
     def at(self, distance: FloatArray) -> ComplexArray:
-        """Return the points x + iz [m] that lie at each `distance` [m] along the well or receiver line."""
+        """Return the position at each `distance` [m] along the well or line, as a complex number x + iz [m]."""
         return np.interp(distance, self.distance, self.corners)
 
     def channels(self, spacing: float | None, given: Sequence[float] | None, gauge: float) -> FloatArray:
-        """Return the receiver channels' distances [m] along a well or line: those `given`, or one every `spacing` [m].
+        """Return the distance [m] of each receiver channel along a well or line.
 
-        `gauge` [m] is the DAS gauge length, or 0 for point receivers. Centred on a channel, it must lie within the well
-        or line. Multiples that do not fit are dropped, and a given distance that does not fit raises an InputError.
+        The distances are those in `given`, or else the multiples of `spacing` [m] from 0. `gauge` is the DAS gauge
+        length [m], or 0 for point receivers, and a channel must lie at least half of it from each end. Multiples that
+        do not are dropped. Raises an InputError if none is left, or if the given distances do not all fit and rise.
         """
         slack = _ROUNDING * self.length
         if gauge > self.length + slack:
@@ -86,15 +90,19 @@ class Gauges(NamedTuple):
 
     @classmethod
     def straight(cls, x: FloatArray, z: FloatArray, length: float, direction: tuple[float, float]) -> "Gauges":
-        """Build straight DAS gauges of this `length` [m], centred on (`x`, `z`) [m], along a unit vector (x, z)."""
+        """Build straight DAS gauges, the lengths of fibre over which channels average strain rate.
+
+        Each is `length` [m] long, is centred on a point (`x`, `z`) [m], and lies along the unit vector `direction`.
+        """
         half, (along_x, along_z) = np.array([[-0.5], [0.5]]) * length, direction
         return cls(x + half * along_x, z + half * along_z, *(np.full((1, len(x)), each) for each in direction))
 
     @classmethod
     def draped(cls, x: FloatArray, length: float, depth: Depth, trend: Depth) -> "Gauges":
-        """Build DAS gauges of this `length` [m], centred on `x` [m], for a fibre that follows a horizon.
+        """Build the DAS gauges (the lengths over which channels average strain rate) of a fibre that follows a horizon.
 
-        The fibre lies at z = `depth`(x). Lengths and directions are measured on z = `trend`(x), which may be smoother.
+        Each is `length` [m] long and centred at one `x` [m]. The function `depth` gives the fibre's z at any x. Lengths
+        and directions are measured along the curve z = `trend`(x), which may be a smoother version of it.
         """
         dense_x = x[:, None] + length * np.linspace(-0.5, 0.5, _SAMPLES)
         distance = np.pad(np.hypot(np.diff(dense_x), np.diff(trend(dense_x))).cumsum(axis=1), ((0, 0), (1, 0)))
@@ -105,7 +113,10 @@ class Gauges(NamedTuple):
 
     @classmethod
     def along(cls, path: WellPath, distance: FloatArray, length: float) -> "Gauges":
-        """Build DAS gauges of this `length` [m], centred at each `distance` [m] along a line or a well."""
+        """Build the DAS gauges (the lengths over which channels average strain rate) of a fibre in a well or on a line.
+
+        Each is `length` [m] long, is centred at one `distance` [m] along `path`, and follows its bends.
+        """
         ends = distance[:, None] + length * np.array([-0.5, 0.5])
         first, last = np.searchsorted(path.distance, ends).T
         bends = path.distance.take(first[:, None] + np.arange((last - first).max()), mode="clip")
@@ -127,9 +138,11 @@ class Gauges(NamedTuple):
 
 
 def _douglas_peucker(points: ComplexArray, tolerance: float) -> IntArray:
-    """Simplify each row of `points` (x + iz) to within `tolerance` [m], and return the indices of the points kept.
+    """Simplify polylines by the Douglas-Peucker algorithm, and return the sorted indices of the points that each keeps.
 
-    This is the Douglas-Peucker algorithm, stopped at `_MOST_PIECES` pieces. Rows with fewer corners repeat index 0.
+    Each row of `points` is one polyline, as complex numbers x + iz [m]. Points are kept until the rest lie within
+    `tolerance` [m] of the result, or until it has 8 segments. Rows that keep fewer points start with repeats of
+    index 0.
     """
     chosen, index = np.zeros(points.shape, bool), np.arange(points.shape[1])
     chosen[:, [0, -1]] = True

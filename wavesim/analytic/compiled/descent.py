@@ -23,11 +23,12 @@ from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, from_complex_lanes, 
 def truncated_responses(
     media: Media, batch: slice, omega: ComplexArray, thicknesses: FloatArray, slowness: FloatArray, stops: IntArray
 ) -> ComplexArray:
-    """Return the PP reflection coefficient of a layer stack several times, each without the interfaces below a depth.
+    """Return the PP reflection coefficient at the top of a layer stack, for several depths at which the stack is cut.
 
-    The result is (slownesses, cuts, frequencies). `stops`, as (slownesses, cuts), is the index of the layer that is
-    extended down as the half-space in each cut, and rises along its rows. `omega` [rad/s] holds up to COMPLEX_LANES
-    frequencies, the slice `batch` of those in `media`. `thicknesses` are in m, and `slowness` is horizontal [s/m].
+    A cut makes one layer the bottom half-space. `stops`, as (slownesses, cuts), holds that layer's index, which must
+    not fall from one cut to the next. The result is (slownesses, cuts, frequencies). `omega` [rad/s] holds at most one
+    SIMD vector of frequencies, and `batch` selects the same ones from `media`. `thicknesses` are in m, and `slowness`
+    is horizontal [s/m].
     """
     out = aligned_zeros((*stops.shape, 2, COMPLEX_LANES), float)
     table, frequencies = in_complex_lanes(media.table(batch)), in_complex_lanes(omega[None])
@@ -46,11 +47,11 @@ def _descend(
     stops: Array,
     out: Array,
 ) -> None:
-    """Compute the PP reflection coefficient of a layer stack cut off at several depths, by top-down Kennett recursion.
+    """Fill `out` with the PP reflection coefficients of a layer stack cut at several depths, by Kennett's recursion.
 
-    `stops[wave, cut]` is the layer that is extended down as the half-space, for the horizontal `slowness[wave]` [s/m],
-    and the result goes to `out[wave, cut]`. `table` (the layers' elastic constants), `omega` [rad/s] and `out` hold
-    SIMD vectors over frequency.
+    `out[i, j]` is for the horizontal slowness `slowness[i]` [s/m], with the layer of index `stops[i, j]` as the bottom
+    half-space. Each layer has an entry in `kinds` (isotropic, VTI or fluid), `densities`, `thickness` [m] and `table`
+    (elastic constants). `table`, `omega` [rad/s] and `out` hold SIMD vectors with one frequency in each lane.
     """
     flushed, i_omega = flush_denormals(True), times_i(load(omega, (0,)))
     for wave in range(len(slowness)):

@@ -34,7 +34,8 @@ Layer = tuple[int, float, Array, int]  # kind, density, a `Media.table` in SIMD 
 def _decaying_root(square: Vector, least: Vector, i_omega: Vector) -> Vector:
     """Return the vertical slowness q = sqrt(`square`), with the sign for which exp(-iwqz) does not grow with z.
 
-    A square smaller in magnitude than `least` is replaced by it, which keeps q away from zero.
+    `i_omega` is iw, for the angular frequency w. Where |`square`| < |`least`|, the root of `least` is taken in its
+    place, which keeps q away from zero.
     """
     q = root(square, least)
     return where_negative(i_omega * q, -q, q)
@@ -44,8 +45,8 @@ def _decaying_root(square: Vector, least: Vector, i_omega: Vector) -> Vector:
 def vertical_slownesses(layer: Layer, p: Vector, i_omega: Vector) -> Column:
     """Return the vertical slownesses q [s/m] of a layer's P and SV plane waves, at the horizontal slowness `p` [s/m].
 
-    The signs are such that exp(-iwqz) does not grow with z. A fluid, or a layer set up for SH waves, gives its one
-    value twice. For VTI rock this is equation A-4 of Carcione (2001).
+    The signs are such that exp(-iwqz) does not grow with z, where iw is `i_omega`. A fluid, or a layer set up for SH
+    waves, has only one wave, whose q is returned twice. For VTI rock this is equation A-4 of Carcione (2001).
     """
     kind, _, table, row = layer
     p2, of_p, of_s = p * p, load(table, (row, P_SLOWNESS_SQUARED)), load(table, (row, S_SLOWNESS_SQUARED))
@@ -64,9 +65,10 @@ def vertical_slownesses(layer: Layer, p: Vector, i_omega: Vector) -> Column:
 
 @inlined
 def _vti_wave(layer: Layer, p: Vector, q: Vector) -> Matrix:
-    """Return the unnormalised displacement and traction (ux, tz, uz, tx) of a VTI plane wave of slowness (`p`, `q`).
+    """Return the unnormalised displacement and traction (ux, tz, uz, tx) of one plane wave in a VTI `layer`.
 
-    Either row of the Christoffel matrix gives them. The larger row is used, because it has less rounding error.
+    `p` and `q` are the wave's horizontal and vertical slownesses [s/m]. Either row of the Christoffel matrix gives the
+    polarisation, and the larger row is used because it has less rounding error.
     """
     _, density, table, row = layer
     c11, c13 = load(table, (row, C11)), load(table, (row, C13))
@@ -80,10 +82,11 @@ def _vti_wave(layer: Layer, p: Vector, q: Vector) -> Matrix:
 
 @inlined
 def waves_of(layer: Layer, p: Vector, q: Column) -> Motions:
-    """Return the displacements and tractions of a layer's P and SV plane waves of slowness (`p`, `q`), not normalised.
+    """Return the unnormalised displacements u and tractions t of a layer's P and SV plane waves.
 
-    `p` is horizontal and `q` vertical [s/m]. The result is two 2 x 2 matrices with a column for each wave and the rows
-    (ux, tz) and (uz, tx). For a fluid or for SH waves, the second wave is a dummy.
+    `p` is the horizontal slowness and `q` the two vertical ones [s/m]. The result is two 2 x 2 matrices with a column
+    for each wave, one with the rows (ux, tz) and one with (uz, tx). A fluid, or a layer set up for SH waves, has one
+    real wave and a dummy second column. SH puts uy and ty in the places of ux and tx.
     """
     kind, density, table, row = layer
     c55, zero, one = load(table, (row, C55)), filled(0.0), filled(1.0)
@@ -101,16 +104,20 @@ def waves_of(layer: Layer, p: Vector, q: Column) -> Motions:
 
 @inlined
 def phases(q: Column, i_omega: Vector, distance: Vector) -> Column:
-    """Return the phase factors exp(-iwq distance) of two waves with vertical slownesses `q`, over `distance` [m]."""
+    """Return the phase factors exp(-iwq d) that two plane waves gain over a vertical `distance` d [m].
+
+    `q` holds the two vertical slownesses [s/m], and `i_omega` is iw, for the angular frequency w.
+    """
     rate = -i_omega * distance
     return exp(rate * q[0]), exp(rate * q[1])
 
 
 @inlined
 def free_surface() -> Motions:
-    """Return the free-surface boundary condition for Kennett's recursion: any displacement, and no traction.
+    """Return the motions that a solid's free surface allows: unit displacement along x or along z, with no traction.
 
-    It is two 2 x 2 matrices with the rows (ux, tz) and (uz, tx), and a column for each free displacement.
+    They are the columns of two 2 x 2 matrices, one with the rows (ux, tz) and one with (uz, tx), for the displacement u
+    and the traction t. Kennett's recursion takes them as a boundary condition.
     """
     zero, one = filled(0.0), filled(1.0)
     return (one, zero, zero, zero), (zero, one, zero, zero)
@@ -118,11 +125,12 @@ def free_surface() -> Motions:
 
 @subroutine
 def _with_slip(beyond: Motions, into_fluid: bool) -> tuple[Motions, Matrix]:
-    """Apply the fluid-solid boundary condition in Kennett's recursion: no shear traction, and free tangential slip.
+    """Carry the allowed motions across a fluid-solid interface, which has no shear traction and may slip.
 
-    `beyond` holds the two displacement-traction vectors that the far side allows. Returns those for the near side,
-    which is the fluid if `into_fluid`, and the matrix that turns their amplitudes into amplitudes of `beyond`. Of a
-    solid's two vectors only the mixture with no shear traction can meet a fluid. The second column is the slip.
+    A motion is a column of displacement and traction. `beyond` holds the two that the far side allows, and the near
+    side is the fluid if `into_fluid` is true. Returns two motions for the near side: one with the far side's normal
+    displacement and traction and no shear traction, and one that is pure slip. Also returns the 2 x 2 matrix that turns
+    their amplitudes into those of the columns of `beyond`.
     """
     (even, odd), zero, one = beyond, filled(0.0), filled(1.0)
     first, second, spare = (odd[3], -odd[2], one) if into_fluid else (one, zero, zero)
@@ -132,10 +140,11 @@ def _with_slip(beyond: Motions, into_fluid: bool) -> tuple[Motions, Matrix]:
 
 @inlined
 def scatter(waves: Motions, kind: int, beyond: Motions, kind_beyond: int) -> tuple[Matrix, Matrix]:
-    """Solve the Zoeppritz equations for the reflection and transmission matrices R and T of one interface.
+    """Solve the Zoeppritz equations for the 2 x 2 reflection and transmission matrices R and T of one interface.
 
-    `waves` and `beyond` hold the displacement-traction vectors of the incident waves and of the far side, and T gives
-    the amplitudes of the latter. `kind` and `kind_beyond` are the two media's types, such as FLUID.
+    `waves` holds the displacement and traction of each incident plane wave, as a column. `beyond` holds such columns
+    for the motions that the far side allows, and T gives their amplitudes. `kind` and `kind_beyond` are codes for the
+    near and the far medium: isotropic, VTI, fluid or SH.
     """
     slips, mixture = (kind == FLUID) != (kind_beyond == FLUID), diagonal(1.0)
     if slips:
@@ -148,9 +157,9 @@ def scatter(waves: Motions, kind: int, beyond: Motions, kind_beyond: int) -> tup
 
 @inlined
 def returning(reflection: Matrix, phase: Column) -> Matrix:
-    """Refer a reflection matrix R from one boundary of a layer to the other, by adding the two-way phase delay.
+    """Move a 2 x 2 `reflection` matrix R from the far boundary of a layer to the near one, by adding the two-way delay.
 
-    The result is F R F, where F = diag(`phase`) holds the one-way phase factors of the two wave types.
+    The result is F R F, where F = diag(`phase`) holds the one-way phase factors of P and SV across the layer.
     """
     (a, b, c, d), (first, second) = reflection, phase
     both = first * second
@@ -159,10 +168,11 @@ def returning(reflection: Matrix, phase: Column) -> Matrix:
 
 @inlined
 def motions_of(waves: Motions, returned: Matrix) -> Motions:
-    """Return the total displacement and traction at a layer's boundary: its plane `waves` plus their reflections.
+    """Return the total displacement and traction at a layer's boundary: the waves that enter it plus their reflections.
 
-    These are E (I + M) and O (I - M). E and O, from `waves`, hold (ux, tz) and (uz, tx) of the waves that travel into
-    the layer, and M is the reflection matrix `returned` of all that lies ahead of them.
+    `waves` is a pair of 2 x 2 matrices E and O, with a column for each entering plane wave. E has the rows (ux, tz) and
+    O has (uz, tx), for the displacement u and the traction t. `returned` is the reflection matrix M seen from that
+    boundary. The result is the pair E (I + M) and O (I - M).
     """
     even, odd = waves
     return plus(even, product(even, returned)), minus(odd, product(odd, returned))

@@ -27,9 +27,10 @@ class Media:
 
     @classmethod
     def of(cls, media: Sequence[Stiffness], sh: bool) -> "Media":
-        """Pack layer stiffnesses into arrays for compiled reflectivity code, classing each as isotropic, VTI or fluid.
+        """Pack the densities and stiffnesses of layers into arrays for compiled code, and classify each layer.
 
-        With `sh`, solids are classed as SH, and store c66 in place of c11, and c55 in place of c13 and c33.
+        A layer is fluid, isotropic or VTI. If `sh` is true, every solid gets the kind SH instead, and stores c66 in
+        place of c11, and c55 in place of c13 and c33.
         """
         moduli = np.empty((len(media), 5, max(np.size(each.c33) for each in media)), complex)
         for layer, medium in zip(moduli, media, strict=True):
@@ -43,10 +44,11 @@ class Media:
         return cls(kind, density, moduli[:, :4])
 
     def table(self, frequencies: slice) -> ComplexArray:
-        """Return the elastic constants of each layer for compiled plane-wave code, as (layers, 8, frequencies).
+        """Return eight elastic constants for each layer, as (layers, 8, frequencies).
 
-        They are c11, c13, c33 and c55 [Pa], the squared vertical P and S slownesses, twice Thomsen's epsilon, and the
-        anellipticity.
+        `frequencies` is a slice of the stored frequencies. The constants are c11, c13, c33 and c55 [Pa], the squared
+        vertical P and S slownesses, twice Thomsen's epsilon, and the anellipticity. A fluid repeats its P slowness for
+        S. The last axis has length 1 if no modulus varies with frequency.
         """
         moduli = self.moduli[..., frequencies if self.moduli.shape[-1] > 1 else slice(None)]
         (c11, c13, c33, c55), density = moduli.transpose(1, 0, 2), self.density[:, None]

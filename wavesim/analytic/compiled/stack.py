@@ -40,12 +40,15 @@ def compiled_recursion(
     frequencies: IntArray,
     beyond: Motions,
 ) -> tuple[Motions, ComplexArray | None]:
-    """Carry a boundary condition back through a stack of layers by Kennett's recursion, in compiled code.
+    """Run Kennett's recursion through a stack of layers, from its far side to its near side, in compiled code.
 
-    `beyond` holds the displacement-traction vectors allowed at the far side. Returns those allowed at the near side,
-    where the waves enter, and the matrix that turns their amplitudes into amplitudes of `beyond`. The layers are listed
-    from near to far. `p` [s/m] and `omega` [rad/s] describe the plane waves, and `frequencies` is each wave's index
-    into the frequency-dependent moduli. A thickness [m] is a number, or has a value for each wave.
+    `beyond` holds the motions (columns of displacement and traction) that the far side allows. Returns the motions that
+    the near side then allows, and the transmission matrix from their amplitudes to those of `beyond` (None if there are
+    no layers). `media` and `thicknesses` [m] list the layers from near to far.
+
+    Each plane wave has a horizontal slowness in `p` [s/m], an angular frequency in `omega` [rad/s], and in
+    `frequencies` an index into the frequency-dependent moduli. A thickness is a number, or has a value for each plane
+    wave.
     """
     amplitudes, at_once = None, max(1, _TABLE_ENTRIES // (int(frequencies.max()) + 1))
     for first in reversed(range(0, len(media), at_once)):
@@ -63,11 +66,12 @@ def _recurse_chunk(
     frequencies: IntArray,
     beyond: Motions,
 ) -> tuple[Motions, ComplexArray]:
-    """Run the compiled Kennett recursion through one group of layers, packing the plane waves into SIMD vectors for it.
+    """Run Kennett's recursion through one group of layers, by packing the plane waves for a SIMD kernel and calling it.
 
-    Returns the displacement-traction vectors allowed at the near side, given those at the far side (`beyond`), and the
-    matrix that turns the former's amplitudes into the latter's. The arguments are those of `compiled_recursion`, which
-    splits a deep stack into groups to limit memory.
+    `beyond` holds the motions (columns of displacement and traction) that the group's far side allows. Returns the
+    motions that its near side then allows, and the transmission matrix from their amplitudes to those of `beyond`.
+    `media` and `thicknesses` [m] run from near to far. Each plane wave has a horizontal slowness in `p` [s/m], an
+    angular frequency in `omega` [rad/s], and in `frequencies` an index into the frequency-dependent moduli.
     """
     (kind, even, odd), count = beyond, len(p)
     state = np.zeros((_I_OMEGA + 1, count), complex)
@@ -94,9 +98,10 @@ def _recurse_chunk(
 
 @inlined
 def _radiating(layer: Layer, p: Vector, i_omega: Vector, q: Column) -> Column:
-    """Return a layer's qP and qSV vertical slownesses `q`, signed so that each undamped wave carries energy along +z.
+    """Return a VTI layer's qP and qSV vertical slownesses `q`, negating any whose undamped wave sends energy to -z.
 
-    In VTI rock the vertical energy flux may have the opposite sign to q.
+    A wave that decays with z keeps its sign. `p` is the horizontal slowness [s/m], and `i_omega` is i times the angular
+    frequency. The check is needed because in VTI rock the energy flux may have the opposite sign to q.
     """
     even, odd = waves_of(layer, p, q)
     first = _by_flux(q[0], i_omega, even[0] * conjugate(odd[2]) + even[2] * conjugate(odd[0]))
@@ -105,9 +110,10 @@ def _radiating(layer: Layer, p: Vector, i_omega: Vector, q: Column) -> Column:
 
 @inlined
 def _by_flux(q: Vector, i_omega: Vector, flux: Vector) -> Vector:
-    """Choose the sign of a plane wave's vertical slowness `q` so that, if undamped, it carries energy in the +z sense.
+    """Return the vertical slowness `q`, negated where the plane wave is undamped and its energy `flux` is negative.
 
-    `q` is negated where the wave hardly decays and its vertical energy `flux` is negative.
+    `flux` is the flux along +z, and only the sign of its real part is used. Undamped means that the real part of iwq is
+    negligible beside its magnitude, where iw is `i_omega`. All other values of `q` are returned unchanged.
     """
     rate = i_omega * q
     decay = (rate + conjugate(rate)) * 0.5
@@ -127,12 +133,16 @@ def _cross(
     starts: Array,
     lanes: Array,
 ) -> None:
-    """Run Kennett's reflectivity recursion from the last layer to the first, for many plane waves, in place in `state`.
+    """Run Kennett's recursion from the last layer to the first for many plane waves, and update `state` in place.
 
-    Each row of `state` holds the displacement-traction and transmission matrices of one SIMD vector of plane waves. The
-    same row of `members` has those waves' indices, and that of `frequencies` their indices into the last axis of the
-    layers' elastic `constants`. `last_kind` (solid, fluid or SH) is that of the medium beyond the stack. Layer i has
-    `thicknesses[starts[i] : starts[i + 1]]` [m]. `lanes` is scratch space for one layer.
+    Each row of `state` is one SIMD vector of plane waves. On entry it holds their slownesses, their frequencies and the
+    displacements and tractions allowed behind the last layer. On return it holds those allowed in front of the first
+    layer, and the transmission matrix through the stack.
+
+    The same row of `members` holds those waves' indices, and of `frequencies` their indices into the last axis of
+    `constants`, the layers' elastic constants. `kinds` and `last_kind` are the codes (such as fluid) of the layers and
+    of the medium behind them. Layer i has the thickness `thicknesses[starts[i] : starts[i + 1]]` [m]: one value, or one
+    for each wave. `lanes` is scratch space.
     """
     for vector in range(len(state)):
         motions = load_matrix(state, vector, _EVEN), load_matrix(state, vector, _ODD)

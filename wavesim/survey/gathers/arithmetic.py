@@ -22,7 +22,10 @@ _REFLECTED: dict[np.ufunc, str] = {
 
 
 def is_numeric(value: Any, kinds: str = "biufc") -> bool:
-    """Whether a value is a number or an array of numbers whose numpy dtype kind is one of the letters in `kinds`."""
+    """Whether numpy converts `value` to an array whose dtype kind is one of the letters in `kinds`.
+
+    The default letters stand for boolean, signed and unsigned integer, float and complex.
+    """
     try:
         return np.asarray(value).dtype.kind in kinds
     except ValueError:  # a ragged list
@@ -30,10 +33,12 @@ def is_numeric(value: Any, kinds: str = "biufc") -> bool:
 
 
 def by_ufunc(cls: type, ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    """Apply a numpy ufunc to the samples of any gathers among its `inputs`. `cls` is the gather class.
+    """Apply a numpy `ufunc` to its `inputs`, with each gather replaced by its samples, as `__array_ufunc__` must.
 
-    The result is a plain array, except that an array plus, minus, times or over a gather is a gather. `array += gather`
-    comes with `out`, and so changes the array.
+    `cls` is the gather class, and `method` and `options` are the ufunc's method name and keywords. The result is
+    numpy's own, except that a real array plus, minus, times or over a gather gives a gather, if the array broadcasts to
+    the gather's shape. A call that would change a gather in place returns NotImplemented, but `array += gather` changes
+    the array.
     """
     if any(isinstance(each, cls) for each in (*options.get("out", ()), *inputs[: method == "at"])):
         return NotImplemented  # A gather is never changed in place.
@@ -55,10 +60,11 @@ def _would_enlarge(shape: tuple[int, int], other: tuple[int, ...]) -> bool:
 
 
 def combined(operation: Callable[[Any, Any], Any], gather: Any, other: Any, *, keeps_unit: bool = True) -> Any:
-    """Return a gather whose samples are `operation`(gather's samples, `other`), with the geometry of `gather`.
+    """Return a gather with the samples `operation(gather.data, other)` and the geometry of `gather`.
 
-    `other` is a gather, a number or an array; other types give NotImplemented. Mismatches between two gathers raise a
-    warning or an InputError. Without `keeps_unit`, as for a product, two gathers give a result with no unit.
+    `other` is a gather, a real number or a real array; other types give NotImplemented. An array must broadcast to the
+    gather's shape. Two gathers are first cut to their common times, and a mismatch between them gives a warning or an
+    InputError. If `keeps_unit` is false, as for a product, two gathers give a result with no unit.
     """
     component = gather.component
     if isinstance(other, type(gather)):
@@ -78,10 +84,11 @@ def combined(operation: Callable[[Any, Any], Any], gather: Any, other: Any, *, k
 
 
 def _component_of_sum(one: Any, other: Any) -> tuple[str, list[str]]:
-    """Decide which recorded component, such as "pressure", labels the sum of two gathers, and so gives it its unit.
+    """Return the component name, such as "pressure", for the sum of two gathers, and a list of warnings (none or one).
 
-    Returns that name ("" if unknown), and a list with any warning that the units differ. If they differ and just one
-    gather has been scaled, it is taken to be in the other's unit by now, as vz is in a PZ sum.
+    If both gathers have the same component, it is kept. If their units differ and only one has been changed by
+    arithmetic, the unchanged one's component is taken, as for a scaled vz in a PZ sum. Otherwise the name is "", with a
+    warning if both units are known and differ.
     """
     if one.component == other.component:
         return one.component, []
@@ -129,10 +136,10 @@ def paired(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
 
 
 def compared(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
-    """Cut two gathers to their common times for a difference plot, and return both with warnings of any mismatch.
+    """Cut two gathers to their common times for a difference plot, and return both with a list of warnings.
 
-    The warnings cover differences in time span, positions, spreading and units. Spreading is that of a line (2-D) or a
-    point (3-D) source.
+    The warnings cover differences in time span, positions, units and spreading (line or point source). Raises an
+    InputError if the numbers of traces or the sample times differ.
     """
     one, other, caveats = paired(one, other)
     if _component_of_sum(one, other)[1]:

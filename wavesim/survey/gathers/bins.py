@@ -26,14 +26,18 @@ class Bins:
         return self.first + self.width * (number - 1)
 
     def widened(self, width: float) -> "Bins":
-        """Return these midpoint or offset bins with a new `width` [m].
+        """Return a copy of these midpoint or offset bins with a new `width` [m].
 
-        Wider bins start at the same edge as the old ones, so that a multiple of the width holds whole old bins.
+        If it is wider, bin 1 keeps its lower edge, so that a multiple of the old width holds whole old bins. Otherwise
+        bin 1 keeps its centre.
         """
         return Bins(self.first + max(width - self.width, 0) / 2, width)
 
     def max_off_centre(self, values: FloatArray) -> float:
-        """Return the greatest distance of any midpoint or offset [m] from the centre of its bin, in bin widths."""
+        """Return the greatest distance, in bin widths, from any of the `values` to the centre of the bin that holds it.
+
+        `values` are midpoints or offsets [m].
+        """
         return float(np.abs((values - self.centre(self.number(values))) / self.width).max())
 
 
@@ -48,10 +52,11 @@ def usual_spacing(x: FloatArray) -> float | None:
 
 
 def natural_bins(source_x: FloatArray, one_spread: FloatArray, lowest_midpoint: float, offsets: FloatArray) -> Bins:
-    """Return CMP bins of half the receiver spacing, or of half the source spacing if that is less.
+    """Return the default CMP bins of a survey, with bin 1 centred on `lowest_midpoint` [m].
 
-    `one_spread` is the receivers' x [m] for one shot, and bin 1 is centred on `lowest_midpoint` [m]. If all `offsets`
-    are equal, the bins are as wide as the source spacing.
+    The width is half the smaller of the source and the receiver spacing, or 1 m if neither has a spacing. If the source
+    moves and all `offsets` are equal, it is the whole source spacing. `source_x` holds the shots' x [m], and
+    `one_spread` the receivers' x [m] for one shot.
     """
     sources, receivers = usual_spacing(source_x), usual_spacing(one_spread)
     if sources and np.ptp(offsets) < min(1e-4, 0.01 * sources):
@@ -60,9 +65,10 @@ def natural_bins(source_x: FloatArray, one_spread: FloatArray, lowest_midpoint: 
 
 
 def fitted_bins(numbers: IntArray, values: FloatArray) -> Bins:
-    """Fit evenly spaced bins by least squares to midpoints or offsets, `values` [m], whose bin `numbers` are known.
+    """Return evenly spaced bins whose centres fit the midpoints or offsets `values` [m] by least squares.
 
-    The width and the origin are rounded to the fewest digits that fit about as well.
+    `numbers` holds the known bin number of each value. The width and the origin are rounded where the rounded ones fit
+    about as well.
     """
     steps = numbers - numbers.mean()
     slope = float(steps @ (values - values.mean()) / (steps @ steps))
@@ -76,11 +82,11 @@ def fitted_bins(numbers: IntArray, values: FloatArray) -> Bins:
 
 
 def centred_bins(guess: Bins, values: FloatArray, apart: float, rounding: float) -> Bins:
-    """Refine a `guess` of midpoint or offset bins, so that they are centred on the clusters in the `values` [m].
+    """Return evenly spaced bins centred on the clusters in the midpoints or offsets `values` [m], or else `guess`.
 
-    Rounded coordinates put the guess off by a per cent or so, and over a long line its edges would drift through the
-    clusters. Gaps of more than `apart` [m] separate the clusters. The guess is returned if it fits about as well, or if
-    no evenly spaced bins have every value within `rounding` [m] of a centre.
+    Gaps of more than `apart` [m] separate the clusters. The first estimate, `guess`, is returned if it fits about as
+    well, or if the fitted bins leave a value further from a centre than `rounding` [m] or a fifth of their width. This
+    matters because rounded coordinates put a guessed width off by a per cent or so, which adds up over a long line.
     """
     values = np.sort(values)
     cluster = np.append(0, np.cumsum(np.diff(values) > apart))

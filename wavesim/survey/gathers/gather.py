@@ -299,7 +299,10 @@ class Gather:
 
     @property
     def offset(self) -> FloatArray:
-        """Each trace's receiver x minus source x [m]. On a crooked line, their distance on the map, with that sign."""
+        """Each trace's signed offset [m]: receiver x minus source x.
+
+        On a crooked line it is the distance on the map from source to receiver, with the sign of that difference.
+        """
         along = self.receiver_x - self.source_x
         if self.source_y is None or self.receiver_y is None:
             return along
@@ -312,7 +315,7 @@ class Gather:
 
     @property
     def spreading(self) -> str:
-        """The gather's geometrical spreading, "line" (2-D) or "point" (3-D) source, from its text header; else ""."""
+        """The kind of source that the gather's text header names: "line" (2-D), "point" (3-D), or "" if none."""
         starts = {note.partition(":")[0].lower() for note in self.notes}
         return next((kind for kind in ("line", "point") if f"{kind} source" in starts), "")
 
@@ -463,7 +466,8 @@ class Gather:
     ) -> "Figure":
         """Draw this gather, another, and this one minus the other, with the misfit ||this - other|| / ||other||.
 
-        All three get the same gain. A small difference is magnified by a power of ten, which its title gives.
+        The three panels share one gain, except that a small difference is magnified by a power of ten, which its title
+        gives.
 
         Parameters
         ----------
@@ -506,8 +510,9 @@ class Gather:
 def trace_axis(gather: Gather) -> tuple[FloatArray, str, str]:
     """Choose the coordinate to plot a gather's traces against, and return its values, its name and its unit.
 
-    It must differ for every trace. Distance along a path comes first, then whichever of offset, receiver depth and
-    midpoint spans most. One fixed receiver takes the source's x or depth. The last resort is the trace number.
+    It is the first candidate that differs for every trace, or else the trace number. The candidates are any distance
+    along a well or line, and then offset (or angle), receiver depth and midpoint, widest range first. If several traces
+    share one receiver position, outside an angle gather, they are the source's x and then its depth.
     """
     candidates = [
         (gather.offset, *(("angle", "degrees") if gather.by_angle else ("offset", "m"))),
@@ -536,12 +541,18 @@ def _profile(given: Any, name: str) -> FloatArray:
 
 
 def profile_at(points: FloatArray | None, x: FloatArray) -> FloatArray:
-    """Interpolate a gather's `surface` or `water_depth`, rows of (x, value) [m], at each `x`. None gives zeros."""
+    """Interpolate a profile, such as the ground surface or the water depth, linearly at each `x` [m].
+
+    `points` holds its rows of (x, value) [m], and the end values hold beyond them. If it is None, the result is zeros.
+    """
     return np.zeros(len(x)) if points is None else np.interp(x, *points.T)
 
 
 def with_traces(gather: Gather, rows: IntArray | slice, data: FloatArray) -> Gather:
-    """Return a gather with the headers of the traces `rows` of `gather`, and `data` as its samples."""
+    """Return a gather with `data` as its samples, and with the headers of some of the traces of `gather`.
+
+    `rows` holds the indices of those traces, or a slice.
+    """
     return replace(gather, data=data, **{name: values[rows] for name, values in gather._by_trace().items()})
 
 

@@ -34,13 +34,19 @@ class MapFrame(NamedTuple):
     in_feet: bool = False
 
     def to_map(self, along: FloatArray, left: FloatArray | float = 0.0) -> tuple[FloatArray, FloatArray]:
-        """Convert distances `along` the survey line and to its `left` [m] into map x and y, in the map's units."""
+        """Convert positions relative to the survey line into map x and y, in the map's units.
+
+        `along` is the distance along the line [m], and `left` the distance to the left of it [m].
+        """
         east, north = along * self.east - left * self.north, along * self.north + left * self.east
         x = self.x + east / self.x_unit
         return self.wrapped(x) if abs(self.x) <= self._half_turn else x, self.y + north / self.y_unit
 
     def wrapped(self, x: FloatArray) -> FloatArray:
-        """Wrap longitudes into -180 to 180 degrees, for a line that crosses the date line. Lengths pass unchanged."""
+        """Return map coordinates `x` wrapped into -180 to 180 degrees if they are longitudes, and otherwise unchanged.
+
+        Longitudes stay in the map's unit, degrees or arc seconds. This serves a line that crosses the date line.
+        """
         return x if self.coordinate_units == LENGTH else (x + self._half_turn) % (2 * self._half_turn) - self._half_turn
 
     @property
@@ -57,10 +63,11 @@ def arc_seconds(packed: FloatArray) -> FloatArray:
 
 
 def map_frame(points: ComplexArray, coordinate_units: int, in_feet: bool) -> MapFrame:
-    """Return a first conversion between map coordinates and metres along a survey line, taking the line to point east.
+    """Return a conversion between map coordinates and metres along a survey line, for a line that points east.
 
-    `points` are map positions x + iy in SEG-Y's `coordinate_units`. Longitude and latitude are scaled to metres by the
-    WGS 84 ellipsoid's two radii at the points' mean latitude, and count from the first point.
+    `points` are map positions, as complex numbers x + iy. `coordinate_units` is SEG-Y's code for their unit: a length
+    (feet if `in_feet` is true), arc seconds or degrees. Lengths keep the map's origin. Longitude and latitude count
+    from the first point, and are scaled to metres on the WGS 84 ellipsoid at the points' mean latitude.
     """
     if coordinate_units == LENGTH:
         unit = FOOT if in_feet else 1.0
@@ -75,18 +82,20 @@ def map_frame(points: ComplexArray, coordinate_units: int, in_feet: bool) -> Map
 
 
 def map_to_line(frame: MapFrame, points: ComplexArray) -> ComplexArray:
-    """Convert map points x + iy to (distance along the line) + i (distance to its left) [m].
+    """Convert map `points`, as complex numbers x + iy, into positions relative to a survey line.
 
-    This is the inverse of `MapFrame.to_map`.
+    `frame` says where the line lies. The real part of each result is the distance along the line [m], and the imaginary
+    part the distance to its left.
     """
     east = frame.wrapped(points.real - frame.x)
     return (east * frame.x_unit + 1j * (points.imag - frame.y) * frame.y_unit) * complex(frame.east, -frame.north)
 
 
 def direction_of(points: ComplexArray) -> complex:
-    """Return the direction of the least-squares straight line through map points x + iy [m], as a unit complex number.
+    """Return the direction of the straight line that best fits map `points`, as a unit complex number.
 
-    Of its two senses the eastward one is taken, or the northward one if the line runs due north.
+    The points are complex numbers x + iy [m], and the fit minimises their squared distances from the line. Of the
+    line's two senses the eastward one is taken, or the northward one if it runs due north.
     """
     if not np.ptp(points.imag):
         return 1
@@ -95,12 +104,12 @@ def direction_of(points: ComplexArray) -> complex:
 
 
 def rotated_frame(frame: MapFrame, direction: complex, stations: ComplexArray) -> MapFrame:
-    """Return the conversion between map and survey-line coordinates for a line that runs in the unit `direction`.
+    """Return the conversion between map and survey-line coordinates for a line along `direction`.
 
-    `frame` is the conversion for a line that points east, and `stations` are source and receiver positions x + iy [m]
-    in it. The new line runs midway across their scatter, and distance counts from the first station along it. But a
-    line that runs nearly east, on a map in units of length, keeps that station's x, so that modelled data keep their
-    coordinates.
+    `frame` is the conversion for a line that points east. In its coordinates, `direction` is a unit complex number and
+    `stations` are the source and receiver positions x + iy [m]. The new line runs midway between the stations furthest
+    to its left and right. The first station along it is at distance 0. But on a map in units of length, with a line
+    within 2.6 degrees of east, that station keeps its x, so that modelled data keep their coordinates.
     """
     local = stations / direction
     first = local.real.argmin()

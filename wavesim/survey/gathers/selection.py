@@ -49,23 +49,26 @@ def kind_of_code(code: int) -> str:
 
 
 def code_of_kind(kind: str) -> int | None:
-    """Return the SEG-Y trace identification code for a kind of trace, or None if SEG-Y has no code for it.
+    """Return the SEG-Y trace identification code for a kind of trace, such as "hydrophone", or None if it has no code.
 
-    A trace with no position is written as dead.
+    The kind "code N" gives N, and "unplaced" (a trace with no position) gives the code for a dead trace.
     """
     number = kind.removeprefix("code ")
     return int(number) if number.removeprefix("-").isdecimal() else _CODES.get(DEAD if kind == UNPLACED else kind)
 
 
 def kinds_of(gather: Gather) -> Array:
-    """Return each trace's kind, such as "vz" or "dead". By default it is the gather's component, or "seismic"."""
+    """Return the kind of each trace in a gather, such as "vz" or "dead", as an array of strings.
+
+    If the gather stores no kinds, every trace gets the gather's component, or "seismic" if that is unknown.
+    """
     return np.full(len(gather.data), gather.component or SEISMIC, "U24") if gather.kind is None else gather.kind
 
 
 def has_position(kinds: Array) -> BoolArray:
-    """Whether each trace has a position on the survey line, judged by its kind, such as "vertical" or "time break".
+    """Return a mask of the traces that have a position on the survey line, from each trace's kind in `kinds`.
 
-    All do except auxiliary traces and those marked "unplaced". A dead trace has one if its header gives coordinates.
+    It is false for auxiliary kinds, such as "time break", and for "unplaced". It is true for all others, even "dead".
     """
     return ~np.isin(kinds, [*_AUXILIARY.values(), UNPLACED])
 
@@ -101,15 +104,19 @@ def reject_notes(reasons: Array, of: str) -> list[str]:
 
 
 def is_section(shots: int, channels: int) -> bool:
-    """Whether a survey is better shown as a single-channel section than as a shot: up to 3 channels, and more shots."""
+    """Whether a survey is better shown as a section of one channel than as a shot gather.
+
+    That is so if there are at most 3 channels, and more shots than channels.
+    """
     return channels <= 3 and shots > channels
 
 
 def preview_traces(gather: Gather) -> Gather:
-    """Return the traces that preview a survey: its first shot, or its nearest channel if it has very few channels.
+    """Return the traces of a survey to show as its preview: usually those of its first shot.
 
-    Stacks, angle gathers and gathers without shot and channel numbers are returned whole. So is a gather of many
-    channels that is not sorted by shot.
+    With at most 3 channels and more shots than channels, they are those of the channel with the smallest offset.
+    Otherwise a gather that is not sorted by shot, or whose first shot has one trace, is returned whole. Stacks, angle
+    gathers and gathers without shot and channel numbers are always returned whole.
     """
     if gather.record is None or gather.channel is None or gather.fold is not None or gather.by_angle:
         return gather

@@ -38,7 +38,10 @@ class Pulse:
 
     @classmethod
     def of(cls, wavelet: Wavelet, recording_interval: float) -> "Pulse":
-        """Sample a wavelet, and anti-alias filter it if traces at `recording_interval` [s] would alias it."""
+        """Sample a source wavelet, and low-pass filter it if recording every `recording_interval` [s] would alias it.
+
+        The samples' own interval comes from the wavelet's bandwidth, and not from `recording_interval`.
+        """
         first, last, highest = extent_of_wavelet(wavelet)
         interval, nyquist = 0.4 / highest, 0.5 / recording_interval
         margin = 1.5 / (_ROLL_OFF * nyquist) if nyquist < highest else 0.0
@@ -72,7 +75,10 @@ class Pulse:
         return float(np.average(self.time, weights=self.values**2))
 
     def span(self, fraction: float) -> tuple[float, float]:
-        """Return the wavelet's start and end times [s], leaving out this `fraction` of its L2 norm at each end."""
+        """Return the start and end times [s] of the wavelet without its tails.
+
+        Each tail that is left out holds at most this `fraction` of the wavelet's L2 norm.
+        """
         energy = np.cumsum(self.values**2) / np.sum(self.values**2)
         first, last = np.searchsorted(energy, [fraction**2, 1 - fraction**2])
         return self.start + self.interval * (first - 1), self.start + self.interval * (last + 1)
@@ -96,7 +102,7 @@ class Pulse:
 
     @cached_property
     def error_spectrum(self) -> tuple[FloatArray, FloatArray]:
-        """The wavelet's frequencies [Hz] above zero, and weights for averaging a squared numerical error over them.
+        """The frequencies [Hz] in the wavelet's band, without 0, and weights for averaging a squared error over them.
 
         The weights sum to 1. They are the power spectrum of the wavelet's time derivative, which is what a thin layer
         reflects.
@@ -115,9 +121,10 @@ class Pulse:
         return 0.25 / self.highest_frequency(1e-4)
 
     def frequency_for_errors(self, power: float) -> float:
-        """Return the representative frequency [Hz] of the wavelet for a numerical error that grows as f^`power`.
+        """Return the frequency [Hz] that represents the wavelet's band, for a numerical error that grows as f^`power`.
 
-        At this frequency the error equals its RMS over the band, weighted by `error_spectrum`.
+        At this frequency the error equals its RMS over the band, weighted by the power spectrum of the wavelet's time
+        derivative.
         """
         frequency, weights = self.error_spectrum
         return float(frequency[-1] * (weights @ (frequency / frequency[-1]) ** (2 * power)) ** (0.5 / power))
@@ -129,9 +136,10 @@ class Pulse:
         return float(frequency[np.searchsorted(below, fraction**2 * below[-1])])
 
     def highest_frequency(self, fraction: float) -> float:
-        """Return the top of the wavelet's band [Hz], above which lies this `fraction` of the L2 norm of a trace.
+        """Return the frequency [Hz] above which a trace made with this wavelet has this `fraction` of its L2 norm.
 
-        The trace is the particle velocity from a line source, whose power spectrum is the wavelet's times frequency.
+        The trace's power spectrum is taken as the wavelet's times frequency, as for the particle velocity from a line
+        source.
         """
         frequency, magnitude = self.amplitude_spectrum
         above = np.cumsum((frequency * magnitude**2)[::-1])[::-1]
@@ -139,9 +147,9 @@ class Pulse:
 
 
 def recorded_pulse(wavelet: Wavelet, interval: float) -> Pulse:
-    """Return the wavelet, sampled and anti-alias filtered for traces with this sample `interval` [s].
+    """Return the source wavelet as samples, low-pass filtered if traces recorded every `interval` [s] would alias it.
 
-    Raises an InputError if the wavelet's mean frequency is above Nyquist, so that most of it would be lost.
+    Raises an InputError if the wavelet's mean frequency is above the traces' Nyquist frequency.
     """
     unfiltered = Pulse.of(wavelet, 1e-300)
     if unfiltered.mean_frequency > 0.5 / interval:
@@ -151,10 +159,10 @@ def recorded_pulse(wavelet: Wavelet, interval: float) -> Pulse:
 
 
 def wavelet_warnings(wavelet: Wavelet, pulse: Pulse, interval: str) -> Iterator[str]:
-    """Yield a warning for each step that removes over 1 % of the source wavelet's L2 norm.
+    """Yield up to two warnings that over 1 % of the source wavelet's L2 norm has been removed.
 
-    The steps are the anti-alias filter, and the tapering of the long tails that a phase rotation adds. `pulse` is the
-    wavelet as sampled. `interval` is the sample interval's name and value, as the message should show it.
+    One is for the anti-alias filter, and one for the tapering of the long tails that a phase rotation adds. `pulse` is
+    the wavelet after sampling and filtering. `interval` is the text that names the sample interval and its value.
     """
     if pulse.filtered_fraction > 0.01:
         problem = f"{interval} s is too long for the wavelet"

@@ -75,7 +75,10 @@ class Wavelet(Spec):
 
     @abstractmethod
     def _extent(self) -> tuple[float, float, float]:
-        """Return the wavelet's start and end times [s] without its delay, and an upper bound [Hz] on its spectrum."""
+        """Return the wavelet's start time [s], end time [s] and top frequency [Hz], beyond which it is negligible.
+
+        The times are those before any delay or phase rotation.
+        """
 
 
 @lru_cache(maxsize=8)
@@ -85,9 +88,9 @@ def _hilbert_of(wavelet: Wavelet) -> HilbertTransform:
 
 
 def extent_of_wavelet(wavelet: Wavelet) -> tuple[float, float, float]:
-    """Return a wavelet's start and end times [s], counted from its `delay`, and an upper bound [Hz] on its spectrum.
+    """Return a wavelet's start time [s], end time [s] and top frequency [Hz], beyond which it is negligible.
 
-    The times include the tails that a phase rotation adds.
+    The times count from the wavelet's `delay`, and include the tails that a phase rotation adds.
     """
     first, last, highest = wavelet._extent()
     if not wavelet.phase % 180:
@@ -191,7 +194,10 @@ class Ormsby(Wavelet):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Raise an InputError if the corner frequencies do not rise, or a ramp is so narrow that it rings too long."""
+        """Raise an InputError if an Ormsby wavelet's four corner frequencies are not in the order f1 < f2 <= f3 < f4.
+
+        It is also raised if f1 to f2, or f3 to f4, is so narrow that the wavelet would ring for too many cycles.
+        """
         f1, f2, f3, f4 = self.frequencies
         if not f1 < f2 <= f3 < f4:
             raise InputError(f"{list(self.frequencies)} do not rise; give f1 < f2 <= f3 < f4", "frequencies")
@@ -230,16 +236,17 @@ def _interpolated(samples: ArrayLike, position: FloatArray) -> FloatArray:
 
 
 def is_short_pulse(samples: ArrayLike) -> bool:
-    """Whether a signal is a short pulse, whose peak marks its time, unlike a sweep, a long tone or a bubble train.
+    """Whether the signal `samples` is a short pulse, such as a Ricker wavelet, and not a sweep, tone or bubble train.
 
-    Duration and bandwidth are the spans that hold the middle 90 % of the energy. Their product is about 1 for a
-    Ricker wavelet, up to 3 for a damped sinusoid, and tens or hundreds for a sweep.
+    A signal is short if its duration times its bandwidth is at most 4, and it lasts at most 8 periods of its median
+    frequency. Duration and bandwidth are the spans that hold the middle 90 % of the energy. Their product is about 1
+    for a Ricker wavelet, up to 3 for a damped sinusoid, and tens or hundreds for a sweep.
     """
     values = np.asarray(samples, float)
     values = values / np.abs(values).max()
 
     def quantiles(amplitudes: FloatArray) -> FloatArray:
-        """Return the indices at which the cumulative energy reaches 5, 50 and 95 % of its total."""
+        """Return the indices at which the running sum of squared `amplitudes` reaches 5, 50 and 95 % of its total."""
         energy = np.cumsum(amplitudes**2)
         return np.searchsorted(energy, energy[-1] * np.array([0.05, 0.5, 0.95])).astype(float)
 
@@ -284,7 +291,8 @@ class SampledWavelet(Wavelet):
     def _check(self) -> Self:
         """Raise an InputError if a sampled wavelet is all zeros, and set the default time of its first sample.
 
-        Without a `start`, a long signal such as a sweep begins at 0. A short pulse is left to have its peak at 0.
+        If `start` was not given, it becomes 0 for a long signal such as a sweep. For a short pulse it stays None, which
+        puts the largest sample at time 0.
         """
         if not any(self.samples):
             raise InputError("are all zero; give the wavelet's values", "samples")
@@ -320,7 +328,10 @@ class LinearSweep(NamedTuple):
 
     @property
     def highest(self) -> float:
-        """An upper bound [Hz] on the sweep's spectrum, which a short taper spreads past the top swept frequency."""
+        """The frequency [Hz] above which the sweep's spectrum is negligible.
+
+        It lies above the highest swept frequency, and further above it if the end tapers are short.
+        """
         top = max(self.first, self.last)
         return 1.25 * top + 8 / max(self.taper, 4 / top)
 
@@ -381,8 +392,8 @@ class Sweep(Wavelet):
     def _check(self) -> Self:
         """Raise an InputError if a vibroseis sweep is invalid.
 
-        Its end tapers must not overlap, its start and end frequencies must differ, and it must last from 1 to
-        MOST_CYCLES cycles of the higher one.
+        Its end tapers must not overlap, its start and end frequencies must differ, and it must last from 1 to 100,000
+        cycles of the higher frequency.
         """
         if 2 * self.taper > self.length:
             problem = f"{self.taper:g} s at each end is over half of the length"

@@ -31,13 +31,19 @@ class WindowedSinc:
     cutoff: float = 1.0
 
     def __call__(self, distance: Values, derivative: int = 0) -> FloatArray:
-        """Return the windowed sinc, or a `derivative` of it, at `distance` [samples]; 0 outside the window."""
+        """Return the Kaiser-windowed sinc at `distance` [samples] from its centre, or 0 outside its window.
+
+        If `derivative` is 1 or more, the result is the derivative of that order.
+        """
         inside, weights = np.abs(distance) < self.half_width, np.zeros(np.shape(distance))
         weights[inside] = self._unbounded(np.asarray(distance)[inside], derivative)
         return weights
 
     def tabulated(self, distance: FloatArray) -> FloatArray:
-        """Return the windowed sinc at `distance` [samples] from a table: within 1e-5, at a tenth of the cost."""
+        """Return the windowed sinc at `distance` [samples] from its centre, interpolated from a table.
+
+        That is within 1e-5 of the formula, at a tenth of the cost.
+        """
         return _look_up(distance, self.half_width, self._tables[0])
 
     def step(self, distance: Values) -> Values:
@@ -65,10 +71,10 @@ class WindowedSinc:
 
     @cached_property
     def _tables(self) -> list[FloatArray]:
-        """Look-up tables of the windowed sinc, its integral (a band-limited step), and a ramp minus the filtered ramp.
+        """Three look-up tables: a windowed sinc, a unit step filtered by it, and what that filter removes from a ramp.
 
-        They are evenly spaced over the window. Each is (2, entries): the values, and the increment from each to the
-        next.
+        Their entries are evenly spaced over the sinc's window. Each table is (2, entries): the values, and the
+        increment from each value to the next.
         """
         grid, spacing = np.linspace(-self.half_width, self.half_width, 512 * self.half_width + 1, retstep=True)
 

@@ -34,10 +34,10 @@ class DampedTransform:
 
     @classmethod
     def spanning(cls, start: float, end: float, interval: float, periods: float, nepers: float) -> "DampedTransform":
-        """Build an FFT with exponential damping in time, which suppresses wrap-around, for times `start` to `end` [s].
+        """Set up an FFT for signals from `start` to `end` [s], with exponential damping against wrap-around.
 
-        Its time window is at least `periods` times that span. `interval` [s] is the sample interval, and the damping
-        over the window is exp(-`nepers`).
+        `interval` is the sample interval [s]. The transform's time window is at least `periods` times as long as the
+        signals, and over that window the damping factor falls to exp(-`nepers`).
         """
         length = scipy.fft.next_fast_len(math.ceil(periods * (end - start) / interval) + 1, real=True)
         return cls(start, interval, length, nepers)
@@ -48,29 +48,30 @@ class DampedTransform:
         return self.length * self.interval
 
     def omega(self, highest: float = math.inf) -> ComplexArray:
-        """Return the complex angular frequencies [rad/s] of this damped FFT, from zero to `highest` [Hz] or to Nyquist.
+        """Return the complex angular frequencies [rad/s] of this damped Fourier transform.
 
-        Their constant imaginary part is the damping in time that suppresses wrap-around.
+        Their real parts run from zero to the first one above `highest` [Hz], or to Nyquist if that is lower. Their
+        constant imaginary part is the damping in time that suppresses wrap-around.
         """
         count = int(min(self.length // 2, highest * self.period + 1)) + 1
         return (2 * np.pi * np.arange(count) - 1j * self.nepers) / self.period
 
     def forward(self, traces: FloatArray) -> ComplexArray:
-        """Fourier transform traces (the last axis), after exponential damping in time that suppresses wrap-around.
+        """Return the spectra of `traces`, along the last axis, after damping them exponentially in time.
 
-        The results are their spectra at complex frequencies.
+        That is their Fourier transform at complex frequencies. The damping suppresses wrap-around.
         """
         return scipy.fft.rfft(traces / self._growth(traces.shape[-1]), self.length) * self.interval
 
     def inverse(self, spectra: ComplexArray, count: int) -> FloatArray:
-        """Transform spectra back to time, undo the damping, and return the first `count` samples of each trace.
+        """Turn `spectra` of exponentially damped traces into undamped traces, and return their first `count` samples.
 
-        High frequencies that `spectra` lacks are taken as zero.
+        Frequency is the last axis, and high frequencies that `spectra` lacks are taken as zero.
         """
         return scipy.fft.irfft(spectra, self.length)[..., :count] * (self._growth(count) / self.interval)
 
     def _growth(self, count: int) -> FloatArray:
-        """Return the exponential gain that undoes the transform's damping, for the first `count` samples."""
+        """Return the gain that undoes an FFT's exponential damping in time, for the first `count` samples."""
         return np.exp(self.nepers / self.length * np.arange(count))
 
 
