@@ -73,6 +73,7 @@ def test_a_varied_layer_reflects_as_the_whole_stack_does(top, above, below):
             np.testing.assert_allclose(found[:, pair], [exact.rpp, exact.rps][: 2 if top is A else 1], atol=1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind, z", [("explosion", 10), ("force_z", 400), ("force_y", 400)])
 def test_stopping_where_a_wavenumber_has_died_out_changes_no_trace(kind, z, monkeypatch):
     """A slow channel lies under a fast lid, and the deepest receiver has only what tunnels into it."""

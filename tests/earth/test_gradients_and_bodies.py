@@ -19,6 +19,7 @@ def thin_layers(rock, rates, thickness, step):
     return [({key: value + rates.get(key, 0) * z for key, value in rock.items()}, step) for z in middles]
 
 
+@pytest.mark.long_cases("explosion-(fourier|sem)")
 @pytest.mark.parametrize("method", ["reflectivity", "fd", "sem", "fourier"])
 @pytest.mark.parametrize("kind", ["explosion", "force_y"])
 def test_a_gradient_is_the_same_rock_in_thin_layers(method, kind):

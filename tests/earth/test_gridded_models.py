@@ -49,6 +49,7 @@ def test_level_contrasts_reflect_as_layers_do(name, kind):
     assert_as_layers(layers, edges, kind, "fd", **options)
 
 
+@pytest.mark.long_cases("fourier")
 def test_constant_q_and_a_sea_floor(method):
     assert_as_layers([WATER, LOSSY, B], [152.5, 202.5], "explosion", method, "constant_q", **REFLECTED)
 
@@ -63,7 +64,7 @@ def test_a_vertical_contrast_is_a_level_one_on_its_side(kind, component):
     assert worst_misfit(by("fd", fault), by_reflectivity(flat)) < 0.01
 
 
-@pytest.mark.long_cases("rock0")
+@pytest.mark.long_cases("explosion")
 @pytest.mark.parametrize(
     "kind, component, rock",
     [("explosion", "pressure", B | {"qp": 40, "qs": 30}), ("force_y", "vy", B), ("explosion", "pressure", VTI)],

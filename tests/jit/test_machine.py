@@ -299,6 +299,7 @@ def test_what_python_prints_as_it_starts_stays_out_of_the_picture(tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long_cases("kill")
 @pytest.mark.parametrize("fate, draws_it_itself", [("pass", False), ("preview._PROCESS.get().kill()", True)])
 def test_a_second_process_draws_the_same_picture_and_may_fail(tmp_path, fate, draws_it_itself):
     code = f"""

@@ -167,6 +167,7 @@ def test_no_labels_collide_on_the_examples(path):
     assert colliding_labels(model_figure(*load_model_or_run(path, {}), path.name)) == []
 
 
+@pytest.mark.long
 def test_thin_beds_and_map_coordinates_get_labels_that_keep_apart():
     beds = [(B | {"name": f"thin bed {n}", "vp": 3000 + n}, 2) for n in range(5)]
     run = shot(stack((A | {"name": "cover"}, 500), *beds, A), offset=range(10, 900, 10))

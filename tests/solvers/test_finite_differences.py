@@ -62,6 +62,7 @@ def test_tiles_threads_and_skipped_cells_change_nothing(monkeypatch, all_cores):
     assert worst_misfit(ws.simulate(run, threads=1), usual) < 1e-4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_cells_are_not_skipped_on_a_quick_way_round_slow_rock(seed, monkeypatch):
     """Fast channels wind through slow rock, so the first arrivals are far from straight."""

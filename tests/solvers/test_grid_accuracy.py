@@ -139,7 +139,7 @@ def test_a_vertical_fault_is_a_flat_interface_on_its_side(method):
     assert worst_misfit(by(method, fault), by_reflectivity(flat)) < 0.01
 
 
-@pytest.mark.long_cases("fourier")
+@pytest.mark.long_cases("fourier|rock1")
 @pytest.mark.parametrize("rock, is_smaller", [(HARD, True), (A | {"density": 2020}, False)])
 def test_the_direct_wave_gets_a_smaller_grid_unless_the_reflections_are_faint(rock, is_smaller, staggered):
     run = shot(stack((A, 400), rock), offset=[0, 150, 300], depth=50, end=0.7, direct_wave=False, method=staggered)

@@ -61,6 +61,7 @@ def test_source_and_receiver_may_change_places(seed, grid_method):
     assert misfit(back[name].data[0], ws.simulate(run)[name].data[-1]) < TOLERANCE
 
 
+@pytest.mark.long_cases("sem")
 def test_a_domain_that_no_wave_leaves_gives_the_same_traces(seed, grid_method):
     run = section(seed, grid_method)
     reach = 4500 * run.recording.end / 2

@@ -103,6 +103,7 @@ def test_auto_meets_it_on_models_that_calibration_did_not_see(seed, asked):
     assert random_ground.worst_misfit(result, random_ground.exact_gathers(case)) < asked
 
 
+@pytest.mark.long_cases("4009")
 @pytest.mark.parametrize("grid_method", tolerance.METHODS)
 @pytest.mark.parametrize("seed", [*QUICK_SECTIONS, *(pytest.param(each, marks=pytest.mark.long) for each in SECTIONS)])
 def test_both_grid_methods_meet_it_on_sections_that_calibration_did_not_see(seed, grid_method):

@@ -70,7 +70,7 @@ def plane_waves(
     Returns the vertical slownesses q, with Re q >= 0, and displacements and tractions that need not be normalised. They
     are of SH if `sh` is true, and otherwise of P and, in a solid, SV. |q| is at least `separation` times the vertical P
     slowness, so that up- and downgoing waves stay distinct. `known`, if given, is the index of one wave (0 for P or SH,
-    1 for SV) and its exact q, which replaces the computed value.
+    1 for SV) and its exact q, which is used in place of the computed one, under the same rules.
     """
     density, _, _, c33, c55, c66 = medium
     if sh:

@@ -164,6 +164,7 @@ def test_a_folder_that_cannot_be_put_back_is_said_to_be_so_and_is_mended_by_the_
     assert incomplete
 
 
+@pytest.mark.long_cases("True")
 @pytest.mark.parametrize("linked", [False, True])
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_kill_between_renames_mixes_nothing_and_loses_nothing(old_and_new, project, linked):

@@ -152,6 +152,7 @@ def test_damaged_files_give_only_our_own_errors(name, tmp_path):
     assert refused > 100
 
 
+@pytest.mark.long
 def test_marmousi_gives_one_gather_from_raw_segy_and_npy(data, tmp_path):
     gathers = []
     for suffix in ("", ".sgy", ".npy"):

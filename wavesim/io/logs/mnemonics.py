@@ -209,7 +209,8 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
 def might_be(curve: Curve, role: str) -> bool:
     """Whether a well-log curve might be the `role` log, such as "shear", and so is worth suggesting to the user.
 
-    It might if its description or mnemonic says so, or if neither identifies it and its unit suits that log.
+    Its description decides, or else its mnemonic. If neither identifies it, its unit must suit that log and not be a
+    time.
     """
     found = role_by_description(curve.description) or role_by_name(curve.name)
     return found == role or (found is None and has_unit_of(curve, role) and not known_factor(curve.unit, "time"))

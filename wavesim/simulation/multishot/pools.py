@@ -281,7 +281,10 @@ class DaskPool(Pool):
 
 
 def _in_dask_worker(task: Task[_Value], run: Run, job: Job, threads: int | None) -> _Value:
-    """Run `task` on a job in a Dask worker, with memory checks that know the size at which Dask would kill it."""
+    """Call `task(run, job, threads)` in a Dask worker, for one `job`: a group of the shots of the survey `run`.
+
+    During the call, memory checks respect the size at which Dask would kill the worker.
+    """
     import dask
     from distributed import get_worker
 

@@ -138,8 +138,9 @@ def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, 
     """Update the P-SV velocities, stresses and memory variables `w` of one grid row, for one Runge-Kutta stage.
 
     It sets w = u + h dt (the rate of change of w). `u` is the value of the wavefield `w` at the start of the time step
-    `dt` [s], and `h` is the stage's fraction of that step. `dx` and `dz` are the spatial derivatives of `w`, and `row`
-    indexes the properties in `rock`. The c15 and c35 terms of tilted rock are not included.
+    `dt` [s], and `h` is the stage's fraction of that step. `dx` and `dz` are the spatial derivatives of `w`, already
+    multiplied by `dt` and the reference speed, and `row` indexes the properties in `rock`. The c15 and c35 terms of
+    tilted rock are not included.
     """
     b, c, mechanisms, zero = rock.buoyancies[row], rock.elastic[row], rock.mechanisms[row], rock.zero
     exx, ezz, down, across = dx[at.DVX_DX], dz[at.DVZ_DZ], dz[at.DVX_DZ], dx[at.DVZ_DX]
@@ -170,8 +171,9 @@ def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, r
     """Update the SH velocity, stresses and memory variables `w` of one grid row, for one Runge-Kutta stage.
 
     It sets w = u + h dt (the rate of change of w). `u` is the value of the wavefield `w` at the start of the time step
-    `dt` [s], and `h` is the stage's fraction of that step. `dx` and `dz` are the spatial derivatives of `w`, and `row`
-    indexes the properties in `rock`. The coupling terms of tilted rock are not included.
+    `dt` [s], and `h` is the stage's fraction of that step. `dx` and `dz` are the spatial derivatives of `w`, already
+    multiplied by `dt` and the reference speed, and `row` indexes the properties in `rock`. The coupling terms of tilted
+    rock are not included.
     """
     c, mechanisms, zero, across, down = rock.elastic[row], rock.mechanisms[row], rock.zero, dx[at.DVX_DX], dz[at.DVX_DZ]
     lossy, r = len(mechanisms) > 0, w[SH_FIELDS:]
@@ -222,8 +224,8 @@ def advance_row(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j
     """Update the velocities, stresses and memory variables `w` of grid row `j` for one Runge-Kutta stage, P-SV or SH.
 
     It sets w = u + h dt (the rate of change of w). `u` is the value of the wavefield `w` at the start of the time step
-    `dt` [s], and `h` is the stage's fraction of that step. `dx` and `dz` are the spatial derivatives of `w`. The c15
-    and c35 terms of tilted rock are not included.
+    `dt` [s], and `h` is the stage's fraction of that step. `dx` and `dz` are the spatial derivatives of `w`, already
+    multiplied by `dt` and the reference speed. The c15 and c35 terms of tilted rock are not included.
     """
     if len(dx) == at.PSV_JOBS:
         _advance_psv(w, u, h, dt, dx, dz, rock.row_of[j], rock)

@@ -140,7 +140,8 @@ class Propagator:
         """Combine the grid fields recorded at the receivers, `history` (samples, columns), into traces in SI units.
 
         `groups` gives the receivers' components as weighted sums of those fields, and `columns` says where in `history`
-        each field is. `scale` is the factor that the source was divided by.
+        each field is. `scale` is the factor that the source was divided by. The sums are taken on spectra, from which
+        any time dispersion is removed, and the traces are resampled to the recording's times.
         """
         setup, transform, time = self.setup, self.time_axis.transform, self.setup.run.recording.time
         traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in setup.run.receivers.components}

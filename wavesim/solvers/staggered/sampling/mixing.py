@@ -137,12 +137,13 @@ def _keep_to_own_side(
     nodes: IntArray,
     columns: int,
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-    """Return new `fractions` and `sharp`, the weights that average layers onto nodes, kept from crossing a sea floor.
+    """Keep the smoothing of each interface from reaching across a sea floor, and return new `fractions` and `sharp`.
 
-    `sharp` (nodes, layers) holds the unfiltered weights, and `fractions` (nodes, interfaces) the anti-alias filter's
-    changes to them. `nodes` are flat indices into a grid `columns` wide. A fraction w that falls n rows beyond one of
-    the `fluid_solids` moves to the first two rows on its own side, as (1 + n) w and -n w, which keeps its sum and first
-    moment. `sharp` gains Euler-Maclaurin end corrections in the first rows on each side.
+    `sharp` (nodes, layers) is the unsmoothed weight of each layer at each node. `fractions` (nodes, interfaces) is what
+    the anti-alias filter adds to the fraction of a node that lies below each interface. `nodes` are flat indices into a
+    grid `columns` wide. An entry w on the far side of one of the `fluid_solids` moves to the two rows nearest that
+    floor on its interface's side. If it lay n rows from the first of them, they get (1 + n) w and -n w, which keeps its
+    sum and first moment. `sharp` gains Euler-Maclaurin end corrections, so that a sum over rows integrates accurately.
     """
     row, column = np.divmod(nodes, columns)
 
