@@ -89,7 +89,7 @@ class ShotSetup:
 
     def within_reach(self) -> Self:
         """Return a copy of the shot, less parts of its model too far away to send waves back within the record."""
-        return replace(self, rock=self.rock.within_reach(self.geometry, self.waves.listening_time, self.wavelength))
+        return replace(self, rock=self.rock.within_reach(self.geometry, self.waves.listening_time))
 
     def with_layers(self, layered: LayeredModel) -> Self:
         """Return a copy of the shot with the layers of its earth model replaced by `layered`."""
@@ -179,7 +179,7 @@ class ShotSetup:
     @cached_property
     def receiver_layers(self) -> IntArray:
         """The index of the layer that holds each receiver."""
-        return (self.rock.interface_depths(self.x) <= self.z).sum(axis=0)
+        return self.rock.layer_at(self.x, self.z)
 
     @cached_property
     def slowest_from_source(self) -> float:

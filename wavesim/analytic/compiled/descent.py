@@ -50,8 +50,9 @@ def _descend(
     """Fill `out` with the PP reflection coefficients of a layer stack cut at several depths, by Kennett's recursion.
 
     `out[i, j]` is for the horizontal slowness `slowness[i]` [s/m], with the layer of index `stops[i, j]` as the bottom
-    half-space. Each layer has an entry in `kinds` (isotropic, VTI or fluid), `densities`, `thickness` [m] and `table`
-    (elastic constants). `table`, `omega` [rad/s] and `out` hold SIMD vectors with one frequency in each lane.
+    half-space. No row of `stops` may decrease. Each layer has an entry in `kinds` (isotropic, VTI or fluid),
+    `densities`, `thickness` [m] and `table` (elastic constants). `table`, `omega` [rad/s] and `out` hold SIMD vectors
+    with one frequency in each lane.
     """
     flushed, i_omega = flush_denormals(True), times_i(load(omega, (0,)))
     for wave in range(len(slowness)):

@@ -201,10 +201,10 @@ class Rock(ABC):
         """
 
     @abstractmethod
-    def within_reach(self, geometry: ShotGeometry, duration: float, wavelength: float) -> Self:
+    def within_reach(self, geometry: ShotGeometry, duration: float) -> Self:
         """Return a copy of the earth model, less parts too far away to send waves to a receiver within `duration` [s].
 
-        `geometry` has the source and receiver positions. A gridded model keeps a margin of about one `wavelength` [m].
+        `geometry` has the source and receiver positions. A gridded model keeps a margin of about one wavelength.
         """
 
     @abstractmethod
@@ -302,15 +302,8 @@ class Rock(ABC):
         return np.array([interface.depth(x) for interface in self.layered.interfaces]).reshape(-1, len(x))
 
     def layer_at(self, x: FloatArray, z: FloatArray) -> IntArray:
-        """Return the index of the layer that holds each point [m]. `x` and `z` are broadcast together."""
-        layers = np.zeros(np.broadcast_shapes(x.shape, z.shape), int)
-        top, base = z.min(), z.max()
-        for depths in self.interface_depths(x.ravel()):
-            if depths.max() <= top:
-                layers += 1
-            elif depths.min() <= base:
-                layers += depths.reshape(x.shape) <= z
-        return layers
+        """Return the index of the layer that holds each point [m]. `x` and `z` are one-dimensional."""
+        return (self.interface_depths(x) <= z).sum(axis=0)
 
     def contacts(self, along: Span, down: Span, spacing: float, least_dip: float) -> Contacts:
         """Sample points about `spacing` [m] apart on the boundaries between rocks that dip by over `least_dip` [rad].

@@ -72,13 +72,15 @@ class GriddedRock(Rock):
         depths = (np.arange(gridded.rows.start + 1, gridded.rows.stop) - 0.5) * gridded.grid.dz
         return DepthRanges(depths, depths, slowest, fastest, gridded.fluid_fraction)
 
-    def within_reach(self, geometry: ShotGeometry, duration: float, wavelength: float) -> Self:
+    def within_reach(self, geometry: ShotGeometry, duration: float) -> Self:
         gridded, grid, source, x = self.gridded, self.gridded.grid, geometry.elements, geometry.x
         # The speeds given hold at the reference frequency, and the top of the band is a little faster.
         slowness = 1 / (gridded.fastest_by_row * max(1.0, self.extremes.fastest.max() / gridded.fastest_by_row.max()))
         rows = gridded.bounds[1][0] + grid.dz * np.arange(len(slowness))
         reached = rows[geometry.vertical_echo_times(rows[1:] - grid.dz / 2, slowness, rows) <= duration]
         z = np.concatenate([reached, geometry.z, source.z, [self.surface.z.min()] if self.has_free_top else []])
+        source_layer = self.layered.index_at(geometry.source.x, geometry.source.z)
+        wavelength = float(self.slowest[source_layer] / self.pulse.mean_frequency)
         margin = grid.dz + wavelength
         top, bottom = gridded.row_at(np.array([z.min() - margin, z.max() + margin])) - gridded.rows.start
         path, margin = duration / slowness[top : bottom + 1].min(), grid.dx + wavelength

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from wavesim.arrays import BoolArray, FloatArray, Span
+from wavesim.arrays import BoolArray, FloatArray, IntArray, Span
 from wavesim.earth.layers.interface import Interface, distance_to_sides
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.rock.medium import Medium
@@ -42,7 +42,7 @@ class LayeredRock(Rock):
         return self.layered.is_fluid()[self.layer_at(x, z)]
 
     def stiffness_at(self, x: FloatArray, z: FloatArray) -> Stiffness:
-        return select_media(Stiffness(*np.abs(self.stiffnesses).T), self.layer_at(x, z))
+        return select_media(Stiffness(*np.abs(self.stiffnesses).T), self._layers_at_many(x, z))
 
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
         return self.layered
@@ -51,7 +51,7 @@ class LayeredRock(Rock):
         tops, bases = np.array([(each.z.min(), each.z.max()) for each in self.layered.interfaces]).reshape(-1, 2).T
         return DepthRanges(tops, bases, self.slowest, self.fastest, self.layered.is_fluid().astype(float))
 
-    def within_reach(self, geometry: ShotGeometry, duration: float, wavelength: float) -> Self:
+    def within_reach(self, geometry: ShotGeometry, duration: float) -> Self:
         # Each interface is taken at its nearest depth, and over uneven layers every wave at the highest speed.
         layered = self.layered
         depths = np.array([np.clip(geometry.source.z, each.z.min(), each.z.max()) for each in layered.interfaces])
@@ -69,10 +69,23 @@ class LayeredRock(Rock):
         ]
 
     def _changes_along(self, x: FloatArray, z: FloatArray) -> BoolArray:
-        return np.diff(self.layer_at(x, z)) != 0
+        return np.diff(self._layers_at_many(x, z)) != 0
 
     def _media_at(self, x: FloatArray, z: FloatArray) -> Iterable[Medium]:
         return map(self.layered.media.__getitem__, self.layer_at(x, z))
+
+    def _layers_at_many(self, x: FloatArray, z: FloatArray) -> IntArray:
+        """Return the index of the layer that holds each of many points [m], whose `x` and `z` are broadcast together.
+
+        Interfaces that lie above or below all the points are not compared with each point.
+        """
+        layers, top, base = np.zeros(np.broadcast_shapes(x.shape, z.shape), int), z.min(), z.max()
+        for depths in self.interface_depths(x.ravel()):
+            if depths.max() <= top:
+                layers += 1
+            elif depths.min() <= base:
+                layers += depths.reshape(x.shape) <= z
+        return layers
 
     def _sloping_sea_floors(self) -> list[Interface]:
         """Return the interfaces between a fluid and a solid that are not flat."""
