@@ -36,6 +36,8 @@ def with_vs(value, **options):
 
 FORMS = {
     "plain": lambda: workbook_bytes({"a": ROWS}),
+    "links relative to the workbook": lambda: workbook_bytes({"a & b": ROWS}, edits=[(b'Target="/xl/', b'Target="')]),
+    "no link from the root": lambda: workbook_bytes({"a": ROWS}, edits=[(b'/officeDocument"', b'/other"')]),
     "title and margin": lambda: workbook_bytes(
         {"a": [["Site 4: vp and vs"], [], *([None, None, *row] for row in ROWS)]}, merged("A1:G1")
     ),

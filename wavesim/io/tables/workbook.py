@@ -26,6 +26,7 @@ SUFFIXES = (".xlsx", ".xlsm", ".xltx", ".xltm", ".xls", ".xlsb", ".ods", ".numbe
 SheetName = Annotated[str, BeforeValidator(str)]
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_WORKBOOK = "xl/workbook.xml"  # where nearly every program puts it
 _OTHER_FORMATS = {
     "content.xml": "an OpenDocument file (.ods)",
     "xl/workbook.bin": "a binary workbook (.xlsb)",
@@ -109,7 +110,7 @@ class _Book:
                 raise InputError("is a zip archive, not a workbook; give the file that is in it")
             if sum(each.file_size for each in archive.infolist()) > LARGEST_TEXT:
                 raise InputError(f"unpacks to over the limit of {LARGEST_TEXT // 10**6} MB; save the table alone")
-            settings = archive.read("xl/workbook.xml") if "xl/workbook.xml" in names else b""
+            settings = archive.read(_WORKBOOK) if _WORKBOOK in names else b""
         # Libraries that cannot calculate store 0 for each formula, and ask Excel to do it on opening.
         self.awaits_calculation = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
         self.values = self._open(data_only=True)
@@ -265,7 +266,7 @@ def _sheet_xml(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
         link = next(each for each in links if f"/{each.get(key)}".endswith(f"/{ending}"))
         return posixpath.normpath(posixpath.join("/", folder, link.attrib["Target"])).lstrip("/")
 
-    workbook = target("", "Type", "officeDocument")
+    workbook = _WORKBOOK if _WORKBOOK in archive.namelist() else target("", "Type", "officeDocument")
     sheet = next(
         each for each in fromstring(archive.read(workbook)).iterfind(".//{*}sheet") if each.get("name") == name
     )
