@@ -30,6 +30,8 @@ from .earth.rock.stiffness import Stiffness as Stiffness
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .errors import SimulationError as SimulationError
+from .inverse.layered.fit import fit as fit
+from .inverse.layered.result import Fit as Fit
 from .inverse.source_rock.invert import invert as invert
 from .inverse.source_rock.result import Inversion as Inversion
 from .io.inputs.coefficient_file import load_coefficients as load_coefficients
@@ -46,6 +48,7 @@ from .processing.measurement import Measurement as Measurement
 from .processing.measurement import measure_coefficients as measure_coefficients
 from .processing.moveout import nmo as nmo
 from .processing.moveout import to_angles as to_angles
+from .processing.noise import add_noise as add_noise
 from .processing.sorting import sort_traces as sort_traces
 from .processing.sorting import stack as stack
 from .processing.taup import TauP as TauP

@@ -23,9 +23,8 @@ from wavesim.earth.layers.layer import Layer, require_left_to_right
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.layers.outline import Outline
 from wavesim.earth.rock.attenuation import Attenuation
-from wavesim.earth.rock.material import Material
+from wavesim.earth.rock.material_table import medium_of
 from wavesim.earth.rock.medium import Medium
-from wavesim.earth.rock.source_rock import SourceRock
 from wavesim.earth.rock.stiffness import Stiffness
 from wavesim.errors import InputError, errors_under, suggestion
 from wavesim.schema import Polyline, Spec
@@ -117,18 +116,16 @@ class Model(Spec):
                 grid = self.grid if self._ground is None else without_air(self.grid, self._ground)
                 self._gridded = GriddedModel.of(grid, self.attenuation)
             return self
-        media: dict[Material | SourceRock, Medium] = {}
-        stack = InterfaceStack(self._ground)
+        media, stack = [], InterfaceStack(self._ground)
         for index, layer in enumerate(self.layers):
             with errors_under(layer_key(self, index)):
-                if layer.material not in media:
-                    media[layer.material] = layer.material._medium(self.attenuation)
+                media.append(medium_of(layer.material, self.attenuation))
                 if index < len(self.layers) - 1:
                     stack.add(layer)
                 elif layer.thickness is not None or layer.base is not None:
                     key = "base" if layer.base else "thickness"
                     raise InputError("the last layer continues downward; remove this key or add a layer below", key)
-        self._layered = LayeredModel(tuple(media[layer.material] for layer in self.layers), tuple(stack.interfaces))
+        self._layered = LayeredModel(tuple(media), tuple(stack.interfaces))
         for index, base in enumerate(stack.interfaces):
             if rock := graded_rock_of(self.layers[index]):
                 with errors_under(layer_key(self, index)):

@@ -1,7 +1,6 @@
 """Reduce a layered model to uniform layers: gradients are cut into thin slices, and bodies inserted as lenses."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from wavesim.earth.layers.layered_model import LayeredModel, integral_down
 from wavesim.earth.layers.lens_stack import with_bodies
 from wavesim.earth.model import MOST_LAYERS, Model, bodies_of, graded_rock_of, layer_key, layered_model_of, top_of
 from wavesim.earth.rock.attenuation import Attenuation
-from wavesim.earth.rock.material import Material
+from wavesim.earth.rock.material_table import medium_of
 from wavesim.earth.rock.medium import Medium
 from wavesim.errors import InputError, errors_under
 
@@ -74,7 +73,7 @@ def _slices(
             raise InputError(f"would take over {MOST_LAYERS:,} slices; check its units, and the wavelet's", "gradient")
         lower = min(edge, thickness)
         try:
-            medium = _cached_medium(rock.at((upper + lower) / 2), attenuation)
+            medium = medium_of(rock.at((upper + lower) / 2), attenuation)
         except InputError:
             if slicing.strict or not count:
                 raise
@@ -85,12 +84,6 @@ def _slices(
         if lower == thickness or (beyond > 0 and time_left < 0):
             return
         upper = lower
-
-
-@lru_cache(maxsize=20_000)
-def _cached_medium(material: Material, attenuation: Attenuation | None) -> Medium:
-    """Return the `Medium` (stiffness at any frequency) of a material under an attenuation law. The result is cached."""
-    return material._medium(attenuation)
 
 
 def _fastest_speed(medium: Medium, sh: bool) -> float:

@@ -101,7 +101,7 @@ class Placement:
             return Gauges.along(well_path_of(receivers), channel_distances(receivers), length)
         if not is_draped(receivers):
             return Gauges.straight(x, z, length, fibre_direction(receivers))
-        horizon = guide = self._horizon(receivers.below or SURFACE)
+        horizon = guide = self.horizon(receivers.below or SURFACE)
         if receivers.below == SEA_FLOOR:
             guide = horizons_of(self.model).smooth_sea_floor or horizon
         return Gauges.draped(x, length, lambda x: self._cut(horizon, x) + receivers.z[0], partial(self._cut, guide))
@@ -196,7 +196,7 @@ class Placement:
         """
         below = getattr(self, key).below
         if below == SEA_FLOOR:
-            floor = self._horizon(below).depth(x)
+            floor = self.horizon(below).depth(x)
             if (dry := x[(floor <= surface_of(self.model).depth(x)) & self.has_free_top]).size:
                 yield f"there is no water {_at_x(dry)}, so {key}.z counts from the ground there"
         elif below is not None:
@@ -281,13 +281,13 @@ class Placement:
         """
         below = getattr(self, key).below
         try:
-            top = self._horizon(below)
+            top = self.horizon(below)
         except InputError as error:
             raise error.under(f"{key}.below") from None
         index = None if below in (SURFACE, SEA_FLOOR) else self._layer(below)
         return [top] if index is None else [top, *layered_model_of(self.model).interfaces[index : index + 1]]
 
-    def _horizon(self, name: str) -> Interface:
+    def horizon(self, name: str) -> Interface:
         """Return the horizon called `name`: the ground surface, the sea floor, or the top of the layer of that name."""
         if name == SEA_FLOOR:
             if (floor := horizons_of(self.model).sea_floor) is None:

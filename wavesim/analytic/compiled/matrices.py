@@ -33,6 +33,12 @@ def minus(a: Matrix, b: Matrix) -> Matrix:
 
 
 @inlined
+def added(a: Column, b: Column, factor: float) -> Column:
+    """Return the column vector `a` + `factor` * `b`."""
+    return a[0] + b[0] * factor, a[1] + b[1] * factor
+
+
+@inlined
 def applied(matrix: Matrix, column: Column) -> Column:
     """Multiply a 2 x 2 matrix by a column vector."""
     (a, b, c, d), (first, second) = matrix, column
@@ -52,6 +58,19 @@ def inverse(matrix: Matrix) -> Matrix:
     a, b, c, d = matrix
     scale = reciprocal(a * d - b * c)
     return d * scale, b * -scale, c * -scale, a * scale
+
+
+@inlined
+def load_column(array: Array, row: int, first: int) -> Column:
+    """Read a column of two SIMD vectors from `array[row, first : first + 2]`."""
+    return load(array, (row, first)), load(array, (row, first + 1))
+
+
+@inlined
+def store_column(array: Array, row: int, first: int, column: Column) -> None:
+    """Write a column of two SIMD vectors to `array[row, first : first + 2]`."""
+    store(array, (row, first), column[0])
+    store(array, (row, first + 1), column[1])
 
 
 @inlined

@@ -2,12 +2,15 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 from pydantic import model_serializer, model_validator
 
+from wavesim.earth.rock.attenuation import Attenuation
 from wavesim.earth.rock.material import Material, thomsen_keys
+from wavesim.earth.rock.medium import Medium
 from wavesim.earth.rock.source_rock import MATERIALS, SourceRock, as_material
 from wavesim.errors import InputError, errors_under, suggestion
 from wavesim.schema import Spec, normalise_word
@@ -126,6 +129,12 @@ class MaterialTable(Spec):
             for key, value in table.items()
         }
         return table | ({"source_rock": properties} if isinstance(material, SourceRock) else properties)
+
+
+@lru_cache(maxsize=20_000)
+def medium_of(material: Material | SourceRock, attenuation: Attenuation | None) -> Medium:
+    """Return the `Medium` (stiffness at any frequency) of a material under an attenuation law. The result is cached."""
+    return material._medium(attenuation)
 
 
 def _converted_with_warning(rock: SourceRock) -> Material:

@@ -25,12 +25,15 @@ from wavesim.analytic.compiled.matrices import (
     Column,
     Matrix,
     Vector,
+    added,
     applied,
     diagonal,
     inverse,
+    load_column,
     load_matrix,
     minus,
     product,
+    store_column,
     store_matrix,
 )
 from wavesim.analytic.compiled.media import C11, C13, C33, FLUID
@@ -42,8 +45,8 @@ from wavesim.solvers.reflectivity.basis import carried, crossing, distinct_waves
 from wavesim.solvers.reflectivity.sides import BELOW, Sides
 
 READINGS = "along", "down", "pressure", "strain"
-_ALONG, _DOWN, _PRESSURE, _STRAIN = range(4)
-_PART, _READING, _ORDER = range(3)  # the columns of the terms
+_ALONG, DOWN, _PRESSURE, _STRAIN = range(4)
+PART, READING, ORDER = range(3)  # the columns of the terms
 _PHASE, _REFLECTION, _TRANSMISSION, RESPONSE_SLOTS = 0, 3, 7, 11  # slots of F, and of R and T at the far side
 
 
@@ -79,12 +82,6 @@ def _layer(shot: Frequencies, sides: Sides, place: int) -> Layer:
     return shot.kinds[row], shot.densities[row], shot.table, row
 
 
-@inlined
-def _pair(array: Array, row: int, first: int) -> Column:
-    """Load `array[row, first]` and `array[row, first + 1]` as a 2-vector, each entry a complex SIMD vector."""
-    return load(array, (row, first)), load(array, (row, first + 1))
-
-
 @subroutine
 def _reach(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vector) -> tuple[int, bool]:
     """Find how many layers below (`side` 0) or above (`side` 1) the source matter to one plane wave.
@@ -97,8 +94,7 @@ def _reach(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vecto
     lost = at_receivers = filled(0.0)  # nepers, from the first interface on
     for place in range(first, last + 1):
         q = vertical_slownesses(_layer(shot, sides, place), p, i_omega)
-        store(shot.q, (place, 0), q[0])
-        store(shot.q, (place, 1), q[1])
+        store_column(shot.q, place, 0, q)
         if first < place < last:
             of_first, of_second = i_omega * q[0], i_omega * q[1]
             lost = lost + where_negative(of_first - of_second, of_first, of_second) * sides.thickness[place]
@@ -120,7 +116,7 @@ def _recur(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vecto
     (last, is_free), returned = reach, diagonal(0.0)
     motions, kind_beyond = free_surface(), _layer(shot, sides, last)[0]
     for place in range(last, sides.first[side] - 1, -1):
-        layer, q = _layer(shot, sides, place), _pair(shot.q, place, 0)
+        layer, q = _layer(shot, sides, place), load_column(shot.q, place, 0)
         waves, g = distinct_waves(layer, p, q)
         if place == last and not is_free:
             motions = waves
@@ -139,9 +135,17 @@ def _recur(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vecto
 
 
 @inlined
-def _plus(a: Column, b: Column, factor: float) -> Column:
-    """Return `a` + `factor` * `b`, where `a` and `b` are 2-vectors whose entries are complex SIMD vectors."""
-    return a[0] + b[0] * factor, a[1] + b[1] * factor
+def radiated(jumps: Array, part: int, p: Vector, waves: Motions) -> tuple[Column, Column]:
+    """Return the amplitudes (down, up) of the plane waves that one `part` of a source radiates into its own layer.
+
+    Each is a pair, for the two `waves` of that layer at the horizontal slowness `p` [s/m]. Rows 2 `part` and
+    2 `part` + 1 of `jumps` hold a and b, where a + b p is the discontinuity in displacement and traction.
+    """
+    a, b = load_matrix(jumps, 2 * part, 0), load_matrix(jumps, 2 * part + 1, 0)
+    even, odd = (a[0] + b[0] * p, a[1] + b[1] * p), (a[2] + b[2] * p, a[3] + b[3] * p)
+    difference, total = applied(inverse(waves[0]), even), applied(inverse(waves[1]), odd)
+    down = (total[0] + difference[0]) * 0.5, (total[1] + difference[1]) * 0.5
+    return down, added(total, down, -1.0)
 
 
 @inlined
@@ -153,26 +157,24 @@ def _leaving(jumps: Array, part: int, p: Vector, waves: Motions, below: Matrix, 
     The source is a sum of parts with different azimuthal patterns. `jumps` has the discontinuities in displacement and
     traction that each part makes, and `part` is the index of the one to use.
     """
-    a, b = load_matrix(jumps, 2 * part, 0), load_matrix(jumps, 2 * part + 1, 0)
-    even, odd = (a[0] + b[0] * p, a[1] + b[1] * p), (a[2] + b[2] * p, a[3] + b[3] * p)
-    difference, total = applied(inverse(waves[0]), even), applied(inverse(waves[1]), odd)
-    down = (total[0] + difference[0]) * 0.5, (total[1] + difference[1]) * 0.5
-    up = _plus(total, down, -1.0)
-    down = applied(inverse(minus(diagonal(1.0), product(above, below))), _plus(down, applied(above, up), 1.0))
-    return down, _plus(up, applied(below, down), 1.0)
+    down, up = radiated(jumps, part, p, waves)
+    down = applied(inverse(minus(diagonal(1.0), product(above, below))), added(down, applied(above, up), 1.0))
+    return down, added(up, applied(below, down), 1.0)
 
 
 @inlined
-def _field(field: int, layer: Layer, waves: Motions, p: Vector, i_omega: Vector, out: Column, back: Column) -> Vector:
+def field_of_waves(
+    field: int, layer: Layer, waves: Motions, p: Vector, i_omega: Vector, out: Column, back: Column
+) -> Vector:
     """Return a displacement, pressure or strain at one depth in a `layer`, from the plane waves' amplitudes there.
 
     `out` and `back` are the amplitudes travelling away from the source and toward it, at the horizontal slowness `p`
     [s/m]. `waves` has each wave's displacement and traction. `field` is 0 for the displacement ux, 1 for the vertical
     displacement (positive away from the source), 2 for the pressure -(sxx + szz) / 2, and 3 for the strain dux/dx.
     """
-    if field == _DOWN:
-        return applied(waves[1], _plus(out, back, -1.0))[0]
-    (ux, tz), (kind, density, table, row) = applied(waves[0], _plus(out, back, 1.0)), layer
+    if field == DOWN:
+        return applied(waves[1], added(out, back, -1.0))[0]
+    (ux, tz), (kind, density, table, row) = applied(waves[0], added(out, back, 1.0)), layer
     if kind == FLUID:
         ux = p * tz * (1 / density)
     if field == _ALONG:
@@ -209,7 +211,7 @@ def _record(
         has_echo, is_sent = place < last or is_free, place > sides.first[side] or shot.direct
         arriving = carried(load_matrix(shot.responses, place, _PHASE)[:3], outgoing) if has_echo else none
         for level in range(sides.first_level[place], sides.first_level[place + 1]):
-            layer, q, distance = _layer(shot, sides, place), _pair(shot.q, place, 0), sides.distance[level]
+            layer, q, distance = _layer(shot, sides, place), load_column(shot.q, place, 0), sides.distance[level]
             (waves, g), out, back = distinct_waves(layer, p, q), none, none
             if is_sent:
                 out = carried(crossing(q, g, i_omega, distance), outgoing)
@@ -217,11 +219,11 @@ def _record(
                 reflected = applied(load_matrix(shot.responses, place, _REFLECTION), arriving)
                 back = carried(crossing(q, g, i_omega, sides.thickness[place] - distance), reflected)
             for term in range(len(shot.terms)):
-                if shot.terms[term, _PART] != part:
+                if shot.terms[term, PART] != part:
                     continue
-                field, order = shot.terms[term, _READING], shot.terms[term, _ORDER]
-                value = _field(field, layer, waves, p, i_omega, out, back)
-                value = -value if field == _DOWN and side != BELOW else value
+                field, order = shot.terms[term, READING], shot.terms[term, ORDER]
+                value = field_of_waves(field, layer, waves, p, i_omega, out, back)
+                value = -value if field == DOWN and side != BELOW else value
                 for receiver in range(sides.receivers[level, 0], sides.receivers[level, 1]):
                     store(
                         sums, (term, receiver), load(sums, (term, receiver)) + value * functions[order, row, receiver]
@@ -244,7 +246,7 @@ def add_wavenumbers(shot: Frequencies, sides: Sides, k: Array, weights: Array, f
         p = per_omega * k[row]
         reaches = _reach(shot, sides, 0, p, i_omega), _reach(shot, sides, 1, p, i_omega)
         below, above = _recur(shot, sides, 0, p, i_omega, reaches[0]), _recur(shot, sides, 1, p, i_omega, reaches[1])
-        waves, weight = distinct_waves(_layer(shot, sides, 0), p, _pair(shot.q, 0, 0))[0], weights[row]
+        waves, weight = distinct_waves(_layer(shot, sides, 0), p, load_column(shot.q, 0, 0))[0], weights[row]
         for part in range(len(shot.jumps) // 2):
             leaving, node = _leaving(shot.jumps, part, p, waves, below, above), (functions, row, part)
             for side in range(2):

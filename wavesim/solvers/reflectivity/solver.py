@@ -97,7 +97,7 @@ def _plan_of_element(setup: ShotSetup, threads: int) -> Plan:
     memory = 16 * len(setup.x) * (8 * frequencies + 4 * recording.samples + 3 * threads * wavenumbers)
     memory += len(setup.rock.layered.media) * (160 * frequencies + 4000 * threads)
     require_memory(memory, f"{frequencies:,} frequencies and {wavenumbers:,} wavenumbers", "shorten recording.end")
-    layers, passes = len(setup.rock.layered.media), _passes(setup)
+    layers, passes = len(setup.rock.layered.media), passes_of(setup)
     each = COSTS.reflectivity_layer * (layers + 2 + depths) * len(passes)
     each += COSTS.reflectivity_trace * len(setup.x) * sum(map(len, passes))
     seconds = COSTS.reflectivity_shot + COSTS.layer * layers
@@ -118,12 +118,12 @@ def _direct_seconds(setup: ShotSetup, wavenumbers: float) -> float:
     if is_pure_sh(source):
         return COSTS.direct_line * count
     if not medium.is_isotropic:
-        return COSTS.reflectivity_trace * count * sum(map(len, _passes(setup))) * wavenumbers / 2
+        return COSTS.reflectivity_trace * count * sum(map(len, passes_of(setup))) * wavenumbers / 2
     waves = 1 if medium.is_fluid else 2
     return count * waves * (COSTS.direct_point if source.spreading == "point" else 4 * COSTS.direct_line)
 
 
-def _nearest_resolved(setup: ShotSetup) -> float:
+def nearest_resolved(setup: ShotSetup) -> float:
     """Return the shortest source-receiver distance [m] at which the reflectivity method is accurate.
 
     Closer receivers need such high wavenumbers that the P and SV waves become alike, and rounding errors show.
@@ -137,7 +137,7 @@ def _warnings(setup: ShotSetup) -> Iterator[str]:
     That is so if the path from the source to the receiver by way of an interface or the free surface is not zero, but
     is shorter than the wavenumber integral can resolve.
     """
-    distances, least = np.hypot(setup.geometry.offset, setup.scattered_path), _nearest_resolved(setup)
+    distances, least = np.hypot(setup.geometry.offset, setup.scattered_path), nearest_resolved(setup)
     if np.any((distances > 0) & (distances < least)):
         yield f"a receiver is within {least:.2g} m of the source by way of an interface, so its trace is approximate"
 
@@ -253,7 +253,7 @@ def _tilted_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
     return {name: fields[name] for name in map(field_of, run.receivers.components)}
 
 
-def _passes(setup: ShotSetup) -> list[list[Harmonic]]:
+def passes_of(setup: ShotSetup) -> list[list[Harmonic]]:
     """Return the azimuthal harmonics of the source that the reflectivity method must sum, grouped by wave type.
 
     There is one list for P-SV waves and one for SH, unless it would be empty. Each needs its own wavenumber
@@ -314,10 +314,10 @@ class _Integral:
             return fields
         vertical = np.abs(setup.geometry.depth_below_source) if self.direct else setup.scattered_path
         distances = np.hypot(setup.geometry.offset, setup.rock.decay_factors.min() * vertical)[self.wanted]
-        nearest = max(distances[distances > 0].min(initial=setup.wavelength), _nearest_resolved(setup) / 2)
+        nearest = max(distances[distances > 0].min(initial=setup.wavelength), nearest_resolved(setup) / 2)
         order = np.flatnonzero(self.wanted)[np.argsort(setup.z[self.wanted], kind="stable")]
         highest = min(_limits(setup, np.abs(omega).max(), self.direct))
-        passes, is_point = _passes(setup), setup.run.source.spreading == "point"
+        passes, is_point = passes_of(setup), setup.run.source.spreading == "point"
         bessels = 1 + max(term.order for terms in passes for term in terms) if is_point else 0
         quadrature = Quadrature(setup.geometry.offset[order], _period(setup), nearest, 1.02 * highest, bessels)
         # The decay in the layers includes the damping of the complex frequencies, which the synthesis undoes.

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.arrays import ComplexArray, FloatArray, IntArray
 from wavesim.survey.recording import Recording
 from wavesim.survey.wavelets.pulse import Pulse
 
@@ -61,18 +61,22 @@ class DampedTransform:
 
         That is their Fourier transform at complex frequencies. The damping suppresses wrap-around.
         """
-        return scipy.fft.rfft(traces / self._growth(traces.shape[-1]), self.length) * self.interval
+        return scipy.fft.rfft(traces / self._growth(np.arange(traces.shape[-1])), self.length) * self.interval
 
     def inverse(self, spectra: ComplexArray, count: int) -> FloatArray:
         """Turn `spectra` of exponentially damped traces into undamped traces, and return their first `count` samples.
 
         Frequency is the last axis, and high frequencies that `spectra` lacks are taken as zero.
         """
-        return scipy.fft.irfft(spectra, self.length)[..., :count] * (self._growth(count) / self.interval)
+        return scipy.fft.irfft(spectra, self.length)[..., :count] * self.gain(np.arange(count))
 
-    def _growth(self, count: int) -> FloatArray:
-        """Return the gain that undoes an FFT's exponential damping in time, for the first `count` samples."""
-        return np.exp(self.nepers / self.length * np.arange(count))
+    def gain(self, index: IntArray) -> FloatArray:
+        """Return the factor that turns a plain inverse FFT of damped spectra into traces, at the samples `index`."""
+        return self._growth(index) / self.interval
+
+    def _growth(self, index: IntArray) -> FloatArray:
+        """Return the gain that undoes an FFT's exponential damping in time, at the samples `index`."""
+        return np.exp(self.nepers / self.length * index)
 
 
 class Synthesis:

@@ -1,0 +1,245 @@
+"""The misfit of a flat model in one band, with the wavelet eliminated, and its Gauss-Newton derivatives.
+
+With W the weights, d the data, G(m) the rock's impulse response and w the wavelet, the misfit is the chi-squared
+
+    min over w of |W (d - G(m) w)|^2  +  sum of ((m - start) / sigma)^2
+
+The wavelet is solved for at each model (variable projection), and the part of each derivative that it could mimic is
+taken out, so the Hessian and all intervals from it include the wavelet's uncertainty.
+"""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wavesim.arrays import ComplexArray, FloatArray, IntArray
+from wavesim.errors import InputError
+from wavesim.inverse.layered.acquisition import Acquisition, ImpulseResponse
+from wavesim.inverse.layered.unknowns import Unknowns
+from wavesim.inverse.wavelets import SIZES, LagSearch, WaveletBasis, WaveletFit, nested_misfits
+from wavesim.inverse.weighting import Weights, as_reals, score_covariances
+from wavesim.inverse.windows import Band, WindowedTraces
+from wavesim.machine import require_memory
+from wavesim.solvers.reflectivity.linearised import FlatShot
+from wavesim.survey.wavelets.pulse import Pulse
+
+_STEP = 1e-7  # of an unknown, by which it is changed for a derivative
+
+
+class FitProblem(NamedTuple):
+    """What stays the same through a fit: the `acquisition`, the `unknowns`, and each trace's window [s].
+
+    `pulse` is the rough wavelet, and `wavelet` says what is estimated: "estimate", "gain" or "known". `groups` has the
+    number of each trace's wavelet. The work is shared among the threads of `pool`.
+    """
+
+    acquisition: Acquisition
+    unknowns: Unknowns
+    first: FloatArray
+    last: FloatArray
+    pulse: Pulse
+    wavelet: str
+    groups: IntArray
+    pool: Executor
+
+
+class Trial(NamedTuple):
+    """A model at `point` and its misfit, `cost`, with each group's wavelet: its `lags` [s] and `coefficients`.
+
+    `residual` (traces, bins) is whitened. If derivatives were taken, `columns` (unknowns, traces, bins) holds those of
+    the whitened prediction, and cost(point + s) ~ cost + 2 `gradient` s + s `hessian` s.
+    """
+
+    point: FloatArray
+    cost: float
+    lags: FloatArray
+    coefficients: FloatArray
+    residual: ComplexArray
+    columns: Any = None
+    gradient: Any = None
+    hessian: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class WaveformMisfit:
+    """The misfit of a `problem` with these `weights`, for a wavelet of `size` functions of the `basis`.
+
+    The wavelet's lag is sought within `lags` [s].
+    """
+
+    problem: FitProblem
+    response: ImpulseResponse
+    basis: WaveletBasis
+    weights: Weights
+    size: int
+    lags: tuple[float, float]
+
+    @classmethod
+    def of(cls, problem: FitProblem, band: Band, lags: tuple[float, float], longest: int, step: float) -> "WaveformMisfit":
+        """Build the misfit in a `band`, with weights that only balance the data and with a short wavelet.
+
+        The wavelet may later have up to `longest` functions. Gradients are sliced in steps of the fraction `step`.
+        """
+        acquisition, basis, is_estimated = problem.acquisition, WaveletBasis(problem.pulse, band), problem.wavelet == "estimate"
+        lags, longest = (lags, longest) if is_estimated else ((0.0, 0.0), 1)
+        earliest = acquisition.earliest + lags[0]
+        traces = WindowedTraces(acquisition.records, band, problem.first, problem.last, earliest + basis.span(longest)[0])
+        needed = 16 * len(problem.first) * len(traces.omega) * (3 * len(problem.unknowns) + longest + 20)
+        what = f"{len(problem.first):,} traces and {len(problem.unknowns)} unknowns"
+        require_memory(needed, what, "fit fewer, lower the band, or end the window sooner", "data")
+        duration = problem.last.max() - earliest - problem.pulse.span(1e-3)[0] + 3 / band.high
+        response = ImpulseResponse(acquisition, problem.pulse, traces.omega, max(duration, 3 / band.high), step)
+        return cls(problem, response, basis, Weights.from_residual(traces, traces.data, 1.0), min(SIZES[2], longest), lags)
+
+    @property
+    def traces(self) -> WindowedTraces:
+        """The windowed data in this misfit's band."""
+        return self.weights.traces
+
+    @cached_property
+    def data(self) -> ComplexArray:
+        """The whitened data, (traces, bins)."""
+        return self.weights.whitened(self.traces.data)
+
+    def at(self, point: FloatArray, derivatives: bool = False) -> Trial:
+        """Compute the misfit of the model at `point`, and if asked its derivatives. The model must be possible."""
+        unknowns = self.problem.unknowns
+        spectra, steps = self._spectra(unknowns, point, range(len(point)) if derivatives else ())
+        lags, delayed = self._delayed(spectra[0])
+        fits, coefficients, residual = self._fit_wavelets(delayed)
+        pull = unknowns.precision * (point - unknowns.start)
+        cost = float(np.vdot(residual, residual).real + pull @ (point - unknowns.start))
+        trial = Trial(point, cost, lags, coefficients, residual)
+        if not derivatives:
+            return trial
+        columns = self._derivatives(trial, fits, spectra[1:], steps)
+        rows = as_reals(columns)
+        gradient, hessian = pull - rows @ as_reals(residual), rows @ rows.T + np.diag(unknowns.precision)
+        return trial._replace(columns=columns, gradient=gradient, hessian=hessian)
+
+    def other_columns(self, trial: Trial, others: Unknowns) -> ComplexArray:
+        """Return the derivatives (unknowns, traces, bins) of a `trial`'s whitened prediction by some `others`.
+
+        The model of the `others` must be the trial's.
+        """
+        spectra, steps = self._spectra(others, others.start, range(len(others)))
+        return self._derivatives(trial, self._fit_wavelets(self._delayed(spectra[0])[1])[0], spectra[1:], steps)
+
+    def predicted(self, trial: Trial) -> FloatArray:
+        """Return a `trial`'s prediction at the windows' samples, (traces, samples), with no weights or taper."""
+        return self.traces.sampled(self._spectra(self.problem.unknowns, trial.point, ())[0][0] * self._wavelets(trial))
+
+    def reweighted(self, trial: Trial, least: float) -> "WaveformMisfit":
+        """Return the misfit with weights from the residual of a `trial`. `least` is that of `Weights.from_residual`."""
+        return replace(self, weights=Weights.from_residual(self.traces, self.traces.data - self.predicted(trial), least))
+
+    def tempered(self, trial: Trial) -> tuple["WaveformMisfit", float]:
+        """Return the misfit divided by the factor by which correlation in a `trial`'s residual raises variances, and it.
+
+        The factor is the median over the directions of the trial's derivatives, and at least 1.
+        """
+        rows = as_reals(trial.columns)
+        sizes, directions = np.linalg.eigh(rows @ rows.T * np.outer(*[self.problem.unknowns.scale] * 2))
+        directions = (self.problem.unknowns.scale[:, None] * directions)[:, is_seen := sizes > 1e-9 * sizes.max()]
+        factor = 1.0
+        for covariance in score_covariances(self.weights, trial.columns, trial.residual) if is_seen.any() else ():
+            factor = max(factor, float(np.mean(np.sum(directions * (covariance @ directions), axis=0) / sizes[is_seen])))
+        return replace(self, weights=self.weights.divided(factor)), factor
+
+    def with_best_size(self, point: FloatArray, longest: int, penalty: Callable[[float, float], float]) -> "WaveformMisfit":
+        """Return the misfit with the length of wavelet, up to `longest` functions, that suits the model at `point`.
+
+        It minimises the data's misfit plus `penalty(least misfit, number of coefficients)`.
+        """
+        if self.problem.wavelet != "estimate":
+            return self
+        sizes = [each for each in self.basis.sizes_within((self.problem.last - self.problem.first).max() / 2) if each <= longest]
+        delayed = self._delayed(self._spectra(self.problem.unknowns, point, ())[0][0])[1]
+        columns = self._whitened(delayed * each for each in self.basis.spectra(self.traces.omega, sizes[-1]))
+        found = sum(nested_misfits(as_reals(columns[:, own]), as_reals(self.data[own]), sizes) for own in self._members)
+        costs, counts = np.transpose(found)
+        return replace(self, size=sizes[np.argmin([cost + penalty(costs.min(), count) for cost, count in zip(costs, counts, strict=True)])])
+
+    @cached_property
+    def _members(self) -> list[Any]:
+        """The traces of each group that shares a wavelet, as a mask, or as a slice of all if there is one group."""
+        groups = self.problem.groups
+        return [groups == each for each in range(groups.max() + 1)] if groups.any() else [slice(None)]
+
+    @cached_property
+    def _functions(self) -> ComplexArray:
+        """The spectra (size, frequencies) of the wavelet's basis functions."""
+        return self.basis.spectra(self.traces.omega, self.size)
+
+    @cached_property
+    def _lag_search(self) -> LagSearch:
+        """The search for each group's lag, under this misfit's weights."""
+        return LagSearch(self.weights, self.problem.groups, self.lags)
+
+    def _spectra(self, unknowns: Unknowns, point: FloatArray, varied: Iterable[int]) -> tuple[ComplexArray, FloatArray]:
+        """Return the impulse response at `point`, then its change for a small step in each `varied` unknown, and the steps."""
+        shots = self.response.shots(unknowns.model_at(point))
+        variants = [self._variant(unknowns, point, number, shots) for number in varied]
+        spectra = self.response.spectra([shots, *(each for each, _ in variants)], self.problem.pool)
+        return spectra, np.array([step for _, step in variants])
+
+    def _variant(self, unknowns: Unknowns, point: FloatArray, number: int, shots: list[FlatShot]) -> tuple[list[FlatShot], float]:
+        """Return the model at `point` with a small step in the unknown `number`, and that step.
+
+        The step goes the way that keeps the rock possible and cuts it into as many slices as the model's own `shots`.
+        """
+        size = _STEP * max(abs(point[number]), unknowns.scale[number])
+        for step in (size, -size):
+            try:
+                moved = self.response.shots(unknowns.model_at(point + step * (np.arange(len(point)) == number)))
+            except InputError:
+                continue
+            if all(len(new.layers.media) == len(old.layers.media) for new, old in zip(moved, shots, strict=True)):
+                return moved, step
+        return shots, size
+
+    def _delayed(self, response: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+        """Return each group's best lag [s], and the impulse `response` with those lags and the band's filter."""
+        response = response * self.traces.filter
+        if self.problem.wavelet != "estimate":
+            return np.zeros(len(self._members)), response
+        lags = self._lag_search.best(response * self._functions[0])
+        return lags, response * np.exp(-1j * np.outer(lags, self.traces.omega))[self.problem.groups]
+
+    def _wavelets(self, trial: Trial) -> ComplexArray:
+        """Return the spectrum of each trace's wavelet in a `trial`, with the band's filter, as (traces, frequencies)."""
+        delays = np.exp(-1j * np.outer(trial.lags, self.traces.omega)) * self.traces.filter
+        return (trial.coefficients @ self._functions * delays)[self.problem.groups]
+
+    def _fit_wavelets(self, delayed: ComplexArray) -> tuple[list[WaveletFit], FloatArray, ComplexArray]:
+        """Fit each group's wavelet, given the `delayed` impulse response.
+
+        Return the fits, of which there are none for a known wavelet, their coefficients, and the whitened residual.
+        """
+        columns = self._whitened(delayed * each for each in self._functions)
+        if self.problem.wavelet == "known":
+            return [], np.ones((len(self._members), 1)), self.data - columns[0]
+        fits = [WaveletFit.of(as_reals(columns[:, own]), as_reals(self.data[own])) for own in self._members]
+        residual = self.data.copy()
+        for own, fit in zip(self._members, fits, strict=True):
+            residual[own] -= (fit.coefficients @ fit.columns).view(complex).reshape(-1, residual.shape[1])
+        return fits, np.array([fit.coefficients for fit in fits]), residual
+
+    def _derivatives(self, trial: Trial, fits: list[WaveletFit], changes: ComplexArray, steps: FloatArray) -> ComplexArray:
+        """Turn the `changes` of the impulse response for these `steps` into derivatives of a `trial`'s whitened prediction.
+
+        What the wavelets' `fits` could mimic is taken out.
+        """
+        wavelets = self._wavelets(trial)
+        columns = self._whitened(each * wavelets for each in changes) / steps[:, None, None]
+        for own, fit in zip(self._members, fits, strict=False):
+            columns[:, own] = fit.without_wavelet(as_reals(columns[:, own])).view(complex).reshape(len(columns), -1, columns.shape[2])
+        return columns
+
+    def _whitened(self, spectra: Iterable[ComplexArray]) -> ComplexArray:
+        """Window and whiten each of several predicted `spectra` (traces, frequencies), and stack the results."""
+        return np.array(list(self.problem.pool.map(lambda each: self.weights.whitened(self.traces.sampled(each)), spectra)))
