@@ -71,7 +71,9 @@ class Records:
             kinds, is_heard = kinds_of(gather)[rows].tolist(), gather.data[rows] != 0
             named = {kind: _component(kind, gather, components, notes) for kind in dict.fromkeys(kinds)}
             record = np.zeros(len(gather), int) if gather.record is None else gather.record
-            places = list(zip(*(each[rows].tolist() for each in (gather.source_x, gather.source_z, record)), strict=True))
+            places = list(
+                zip(*(each[rows].tolist() for each in (gather.source_x, gather.source_z, record)), strict=True)
+            )
             # A second gather of the same component from the same place is another shot.
             keys = [(place, named[kind]) for place, kind in zip(places, kinds, strict=True)]
             shot = [shots.setdefault((key[0], seen[key]), len(shots)) for key in keys]
@@ -79,7 +81,9 @@ class Records:
             times = gather.time[is_heard.argmax(axis=1)], gather.time[::-1][is_heard[:, ::-1].argmax(axis=1)]
             positions = gather.offset, gather.source_z, gather.receiver_x, gather.receiver_z
             component = np.array([named[kind] for kind in kinds], "U24")
-            columns.append((0 * rows + index, rows, component, shot, *(each[rows] for each in positions), *times, 0 * rows))
+            columns.append(
+                (0 * rows + index, rows, component, shot, *(each[rows] for each in positions), *times, 0 * rows)
+            )
         if not columns:
             raise InputError("has no live trace: each is dead, all zero or not finite", "data")
         names = "gather,row,component,shot,offset,source_z,receiver_x,receiver_z,first,last,panel"

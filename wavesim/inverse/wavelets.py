@@ -141,18 +141,16 @@ class LagSearch:
     def __init__(self, weights: Weights, groups: IntArray, lags: tuple[float, float]) -> None:
         """Prepare to search from `lags[0]` to `lags[1]` [s]. `groups` has the number of each trace's group."""
         traces = weights.traces
-        frequency, band = traces.omega.real / (2 * np.pi), traces.frequency[traces.bins]
         self._length, self._step = traces.transform.length, traces.transform.interval / _FINE
         self._members = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
         self._data = scipy.fft.rfft(traces.scattered(weights.transposed(weights.whitened(traces.data))))
         self._window = scipy.fft.rfft(traces.scattered(weights.in_time**2, power=2))
-        self._colour = np.array([np.interp(frequency, band, row) for row in weights.in_frequency])
         self._steps = np.arange(int(lags[0] / self._step) - 1, int(lags[1] / self._step) + 2)
 
     def best(self, predicted: ComplexArray) -> FloatArray:
         """Return each group's best delay [s] of the `predicted` spectra (traces, frequencies), filter included."""
         count = _FINE * self._length
-        power = scipy.fft.rfft(scipy.fft.irfft(predicted * self._colour, self._length) ** 2)
+        power = scipy.fft.rfft(np.abs(scipy.fft.ifft(predicted, self._length)) ** 2)
         energy = scipy.fft.irfft(self._sums(self._window * power.conj()), count)[:, self._steps % count]
         match = np.abs(scipy.fft.ifft(self._sums(self._data * predicted.conj()), count)[:, self._steps % count]) ** 2
         score = match / (np.abs(energy) + 1e-7 * energy.max(axis=1, keepdims=True) + 1e-300)

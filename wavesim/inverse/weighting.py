@@ -9,6 +9,7 @@ over the band. No event is trusted to better than 1 % of its own amplitude, so t
 everything. Where v varies no more than chance would make it, it is shrunk toward its mean (empirical Bayes).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,11 +28,15 @@ _DEEPEST_NOTCH = 0.01  # S is at least this fraction of its peak
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """The weights of the windowed `traces`: `in_time` (traces, samples), and `in_frequency` (traces, bins)."""
+    """The weights of the windowed `traces`: `in_time` (traces, samples), and `in_frequency` (traces, bins).
+
+    They divide the chi-squared by `divisor` on average, which is over 1 if they allow for correlated residuals.
+    """
 
     traces: WindowedTraces
     in_time: FloatArray
     in_frequency: FloatArray
+    divisor: float = 1.0
 
     @classmethod
     def from_residual(cls, traces: WindowedTraces, residual: FloatArray, least: float) -> "Weights":
@@ -42,7 +47,9 @@ class Weights:
         taper, table = traces.taper, traces.records.table
         per_sample = 2 * (traces.band.high - traces.band.low) * traces.transform.interval  # degrees of freedom
         width, used = _SMOOTHING[1] * 2 / per_sample, taper**2
-        floor = ACCURACY**2 * _smoothed(traces.data**2, used, (0, width / 2)) + _QUIETEST**2 * _mean(traces.data**2, used)
+        floor = ACCURACY**2 * _smoothed(traces.data**2, used, (0, width / 2)) + _QUIETEST**2 * _mean(
+            traces.data**2, used
+        )
         power, variance = residual**2 + floor, np.empty_like(residual)
         for panel in traces.records.panels:
             own, weight = power[panel] / _mean(power[panel], used[panel]), used[panel]
@@ -53,7 +60,10 @@ class Weights:
             variance[panel] = np.maximum(shape * _shrunk(level, np.mean(counts), counts), floor[panel])
         in_time = taper / np.sqrt(variance)
         spectra = sum(np.abs(scipy.fft.rfft(in_time * each)) ** 2 for each in (residual, ACCURACY * traces.data))
-        spectra, in_frequency = np.asarray(spectra)[:, traces.bins], np.empty((len(taper), len(traces.frequency[traces.bins])))
+        spectra, in_frequency = (
+            np.asarray(spectra)[:, traces.bins],
+            np.empty((len(taper), len(traces.frequency[traces.bins]))),
+        )
         quiet = (_QUIETEST**2 * _mean(traces.data**2, used) * in_time**2).sum(axis=1, keepdims=True)
         for component in np.unique(table.component):
             own = table.component == component
@@ -62,9 +72,9 @@ class Weights:
             in_frequency[own] = np.sqrt(2 / taper.shape[1] / np.maximum(spectrum, _DEEPEST_NOTCH * spectrum.max()))
         return cls(traces, in_time, in_frequency)
 
-    def divided(self, factor: float) -> "Weights":
-        """Return weights that divide the chi-squared by `factor`."""
-        return replace(self, in_frequency=self.in_frequency / np.sqrt(factor))
+    def divided(self, factors: FloatArray | float) -> "Weights":
+        """Return weights that divide the chi-squared by `factors`: one number, or one for each frequency bin."""
+        return replace(self, in_frequency=self.in_frequency / np.sqrt(factors), divisor=self.divisor * float(np.mean(factors)))
 
     def whitened(self, samples: FloatArray) -> ComplexArray:
         """Return the whitened spectra (traces, bins) of windowed `samples`, whose sum of squares is a chi-squared."""
@@ -99,6 +109,31 @@ def _shrunk(variances: FloatArray, count: float, weight: FloatArray) -> FloatArr
     return np.exp(mean + (logs - mean) * max(1 - 3 / count / max(spread, 1e-12), 0))
 
 
+def _fk_spectra(weights: Weights, columns: ComplexArray, residual: ComplexArray) -> Iterator[tuple[ComplexArray, FloatArray]]:
+    """Yield for each panel the frequency-wavenumber spectra of whitened `columns`, and the `residual`'s amplitude there.
+
+    For white noise of variance 1 that amplitude has a mean square of 1.
+    """
+    traces = weights.traces
+    # Events line up in absolute time, and each row starts at its own window.
+    delays = np.exp(-2j * np.pi * traces.time[:, :1] * traces.frequency[traces.bins])
+    for panel in traces.records.panels:
+        spectra, left = (scipy.fft.fft(each[..., panel, :] * delays[panel], axis=-2, norm="ortho") for each in (columns, residual))
+        yield spectra, np.abs(left) / np.sqrt(2 * np.mean(traces.taper[panel] ** 2))
+
+
+def noise_along(weights: Weights, columns: ComplexArray, residual: ComplexArray) -> tuple[FloatArray, float]:
+    """Return the variance of a whitened `residual` at the dips that `columns` have: for each frequency bin, and in all.
+
+    It is 1 for white noise, and up to the number of traces for a residual that is as coherent as the columns are.
+    """
+    noise, total = np.zeros((2, residual.shape[1]))
+    for spectra, amplitude in _fk_spectra(weights, columns, residual):
+        power = (np.abs(spectra) ** 2).sum(axis=0) + 1e-300
+        noise, total = noise + (power * amplitude**2).sum(axis=0), total + power.sum(axis=0)
+    return gaussian_filter1d(noise / total, max(len(total) / 16, 1.5)), float(noise.sum() / total.sum())
+
+
 def score_covariances(weights: Weights, columns: ComplexArray, residual: ComplexArray) -> list[FloatArray]:
     """Estimate in two ways the covariance of the dot products of `columns` with a residual whose errors are correlated.
 
@@ -107,19 +142,15 @@ def score_covariances(weights: Weights, columns: ComplexArray, residual: Complex
     takes the traces as independent, with any correlation inside each, as for errors in their gains and statics. For
     white noise of variance 1, both are near the columns' Gram matrix.
     """
-    traces = weights.traces
-    # Events line up in absolute time, and each row starts at its own window.
-    delays = np.exp(-2j * np.pi * traces.time[:, :1] * traces.frequency[traces.bins])
-    stationary = np.zeros((len(columns), len(columns)))
-    for panel in traces.records.panels:
-        size = np.abs(scipy.fft.fft((residual * delays)[panel], axis=0, norm="ortho"))
-        size /= np.sqrt(2 * np.mean(traces.taper[panel] ** 2))
-        spectra = scipy.fft.fft(columns[:, panel] * delays[panel], axis=1, norm="ortho") * size
-        stationary += (rows := as_reals(spectra)) @ rows.T
+    rows = np.hstack([as_reals(spectra * amplitude) for spectra, amplitude in _fk_spectra(weights, columns, residual)])
     scores = np.einsum("ctf,tf->ct", columns, residual.conj()).real
-    return [stationary, scores @ scores.T]
+    return [rows @ rows.T, scores @ scores.T]
 
 
 def as_reals(spectra: ComplexArray) -> FloatArray:
     """Flatten whitened `spectra` (..., traces, bins) to real vectors, with real and imaginary parts side by side."""
-    return np.ascontiguousarray(spectra).view(float).reshape(*spectra.shape[:-2], 2 * spectra.shape[-2] * spectra.shape[-1])
+    return (
+        np.ascontiguousarray(spectra)
+        .view(float)
+        .reshape(*spectra.shape[:-2], 2 * spectra.shape[-2] * spectra.shape[-1])
+    )

@@ -45,10 +45,14 @@ class Window(Spec):
             if isinstance(given, list | tuple | np.ndarray) and len(given) == 2:
                 given = {"start": given[0], "end": given[1]}
             if not isinstance(given, Mapping | None):
-                raise InputError(f"{given!r} is not a window; give (start, end) in s, or start, end and velocity by name")
+                raise InputError(
+                    f"{given!r} is not a window; give (start, end) in s, or start, end and velocity by name"
+                )
             window = cls(**(given or {}))
             if window.start is not None and window.end is not None and window.end <= window.start:
-                raise InputError(f"is empty, as it ends at {window.end:g} s and starts at {window.start:g} s; swap them")
+                raise InputError(
+                    f"is empty, as it ends at {window.end:g} s and starts at {window.start:g} s; swap them"
+                )
         return window
 
     def limits(self, records: Records) -> tuple[FloatArray, FloatArray]:

@@ -38,7 +38,7 @@ def notebook_png(gathers: Iterable[Gather]) -> bytes:
 def draw_gather(gather: Gather, ax: Axes | None, display: Display) -> Axes:
     """Draw a gather with the style and gain of `display`, on `ax` or else a new pyplot figure, and return the axes."""
     data = gather.data * display.factors(gather.data, gather)
-    ax = _draw_traces(gather, data, display.clip(data), ax or new_axes(6, 6), display)
+    ax = draw_traces(gather, data, display.clip(data), ax or new_axes(6, 6), display)
     return skip_overburden(ax, gather) if gather.by_angle else ax
 
 
@@ -68,13 +68,13 @@ def draw_difference(one: Gather, other: Gather, axes: Sequence[Axes], labels: Se
     both = one if one.component == other.component else one.replace(component="")
     panels = (one, first, clip), (other, second, clip), (both, first - second, clip / times)
     for ax, title, (gather, data, full_scale) in zip(axes, (*labels, difference), panels, strict=True):
-        _draw_traces(gather, data * factors, full_scale, ax, display, printable(title))
+        draw_traces(gather, data * factors, full_scale, ax, display, printable(title))
         ax.set_ylabel(ax.get_ylabel() if ax is axes[0] else "")
     if one.by_angle:
         skip_overburden(axes[0], one.replace(data=np.abs(first) + np.abs(second)))
 
 
-def _draw_traces(gather: Gather, data: FloatArray, clip: float, ax: Axes, display: Display, title: str = "") -> Axes:
+def draw_traces(gather: Gather, data: FloatArray, clip: float, ax: Axes, display: Display, title: str = "") -> Axes:
     """Draw gained `data` (traces, samples) as an image or as wiggles, with the gather's coordinates on the axes.
 
     `clip` is the amplitude at the end of the colour scale, or that deflects a wiggle by one trace spacing.

@@ -55,4 +55,6 @@ def add_noise(gather: Gather, rms: float, band: tuple[float, float] | None = Non
     noise = np.fft.irfft(np.fft.rfft(white) * gain, count)[:, : gather.shape[1]] * (level.item() / np.sqrt(variance))
     noise[~is_seismic(kinds_of(gather))] = 0
     note = f"Noise added: RMS {level.item():.4g}, {low:g} to {high:g} Hz, seed {seed}"
-    return gather.replace(data=(gather.data + noise).astype(np.result_type(gather.data, "f4")), notes=(*gather.notes, note))
+    return gather.replace(
+        data=(gather.data + noise).astype(np.result_type(gather.data, "f4")), notes=(*gather.notes, note)
+    )

@@ -8,6 +8,8 @@ are weighted sums of such traces.
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd, imul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,7 +104,10 @@ class Acquisition:
                 used = (component[own] == name) & (array.delay[elements] == delay)
                 entries = values[used], (trace[own][used], column.ravel()[used])
                 sums.append((name, delay, scipy.sparse.csr_array(entries, (len(table), len(places)))))
-            depth, by_level = sources.select([0])._replace(z=np.array([z])), _Depths(levels[:, 1], levels[:, 0], points.horizon)
+            depth, by_level = (
+                sources.select([0])._replace(z=np.array([z])),
+                _Depths(levels[:, 1], levels[:, 0], points.horizon),
+            )
             depths.append(_SourceDepth(depth, places[:, 2], level.ravel(), by_level, sums))
         return cls(run, records, depths, tuple(notes))
 
@@ -115,7 +120,9 @@ class Acquisition:
 class ImpulseResponse:
     """The spectra of an acquisition's traces for a wavelet whose spectrum is 1, in any flat model."""
 
-    def __init__(self, acquisition: Acquisition, pulse: Pulse, omega: ComplexArray, duration: float, step: float) -> None:
+    def __init__(
+        self, acquisition: Acquisition, pulse: Pulse, omega: ComplexArray, duration: float, step: float
+    ) -> None:
         """Prepare to compute at the complex frequencies `omega` [rad/s], for waves that travel for up to `duration` [s].
 
         Gradients are cut into slices that differ by the fraction `step`. Speeds are judged at the frequencies of `pulse`.
@@ -135,21 +142,23 @@ class ImpulseResponse:
             shots.append(FlatShot(sliced_layers(model, slicing), source, levels))
         return shots
 
-    def spectra(self, models: Sequence[list[FlatShot]], pool: Executor) -> ComplexArray:
-        """Return the first model's spectra, and their first-order changes in the others, as (models, traces, frequencies).
+    def spectra(self, models: Sequence[list[FlatShot]], pool: Executor) -> list[ComplexArray]:
+        """Return the first model's spectra, and their first-order change in each other, as (traces, frequencies).
 
         Each of the `models` is given as its `shots`.
         """
-        acquisition, omega = self._acquisition, self._omega
-        spectra = np.zeros((len(models), len(acquisition.records), len(omega)), complex)
+        acquisition, omega, parts = self._acquisition, self._omega, []
         for solver, depth, *shots in zip(self._solvers, acquisition.depths, *models, strict=True):
             fields = solver.fields(shots, pool)
             for name, delay, matrix in depth.sums:
                 factor = acquisition.run.source.amplitude * np.exp(-1j * omega * delay)
-                factor *= 1 if field_of(name) == name else 1j * omega
-                for total, field in zip(spectra, fields[field_of(name)], strict=True):
-                    total += matrix @ field * factor
-        return spectra
+                parts.append((matrix, fields[field_of(name)], factor * (1 if field_of(name) == name else 1j * omega)))
+
+        def of_model(index: int) -> ComplexArray:
+            """Add up the points' spectra into the traces', for the model with this `index`."""
+            return reduce(iadd, (imul(matrix @ field[index], factor) for matrix, field, factor in parts))
+
+        return list(pool.map(of_model, range(len(models))))
 
 
 def _depths(run: Run, given: Any, key: str, recorded: FloatArray, notes: list[str]) -> _Depths:
@@ -160,12 +169,16 @@ def _depths(run: Run, given: Any, key: str, recorded: FloatArray, notes: list[st
     if given.below is not None and len(set(np.atleast_1d(given.z).tolist())) == 1:
         depths = _Depths(np.full(len(recorded), np.atleast_1d(given.z)[0]), np.ones(len(recorded), bool), given.below)
         if (gap := np.abs(depths.within(run, run.model) - recorded).max()) > _ON_FLOOR * run.recording.interval:
-            notes.append(f"the depth of the {key} is the run's, below {given.below}; the data's is up to {gap:.3g} m off")
+            notes.append(
+                f"the depth of the {key} is the run's, below {given.below}; the data's is up to {gap:.3g} m off"
+            )
         return depths
     floor = horizons_of(run.model).sea_floor
     gap = recorded - (floor.depth(0.0) if floor and key == "receivers" else np.inf)
     if (is_tied := np.abs(gap) <= _ON_FLOOR * run.recording.interval).any():
-        notes.append("receivers on the sea floor record the water's pressure and the rock's motion, and stay on the floor")
+        notes.append(
+            "receivers on the sea floor record the water's pressure and the rock's motion, and stay on the floor"
+        )
     return _Depths(np.where(is_tied, 0.0, recorded), is_tied, SEA_FLOOR)
 
 
@@ -180,7 +193,7 @@ def _taps(run: Run, records: Records) -> tuple[Array, ...]:
     taps = [(plain, table.component[plain], *np.zeros((2, len(plain))), np.ones(len(plain)))]
     if len(fibre):
         if run.receivers.gauge_length is None:
-            advice = 'give the run\'s receivers components = ["strain_rate"], a gauge_length and the fibre\'s direction'
+            advice = "give the run's receivers components = [\"strain_rate\"], a gauge_length and the fibre's direction"
             raise InputError(f"is missing, and the data are strain rates; {advice}", "receivers.gauge_length")
         gauges, (x, z) = placement_of(run).gauges(0), run.receiver_positions()
         nearest = np.hypot(table.receiver_x[fibre, None] - x, table.receiver_z[fibre, None] - z).argmin(axis=1)
@@ -199,9 +212,14 @@ def _checked(run: Run, sources: _Depths, points: _Depths, offsets: FloatArray, c
     z, down = np.unique(sources.within(run, run.model)), points.within(run, run.model)
     solver = Solver(method="reflectivity", top=run.solver.top, tolerance=run.solver.tolerance)
     try:
-        source, receivers = run.source.replace(x=0.0, z=z, below=None), Receivers(offset=offsets, z=down, components=components)
+        source, receivers = (
+            run.source.replace(x=0.0, z=z, below=None),
+            Receivers(offset=offsets, z=down, components=components),
+        )
         run = run.replace(source=source, receivers=receivers, solver=solver, snapshots=None)
     except InputError as error:
-        advice = '. To ignore the depths in the data, give the run one z and below = "surface"' * error.key.endswith(".z")
+        advice = '. To ignore the depths in the data, give the run one z and below = "surface"' * error.key.endswith(
+            ".z"
+        )
         raise InputError(f"do not suit the run: {error}{advice}", "data") from None
     return varied(run, source=source.model_copy(update={"z": 0.0}))

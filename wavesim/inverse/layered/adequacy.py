@@ -34,12 +34,16 @@ class Leftover(NamedTuple):
     suspects: list[str]
 
 
-def leftover(misfit: WaveformMisfit, best: Trial, variance: float) -> Leftover:
-    """Search the residual of the `best` model for coherent energy. The misfit has been divided by `variance`."""
-    unknowns = misfit.problem.unknowns
+def leftover(misfit: WaveformMisfit, best: Trial) -> Leftover:
+    """Search the residual of the `best` model for coherent energy."""
+    unknowns, variance = misfit.problem.unknowns, misfit.weights.divisor
     model = unknowns.model_at(best.point)
     probes, fitted = replace(unknowns, model=model).probes(), as_reals(best.columns)
-    inverse, scores, lagged = linear_covariance(best, unknowns), list[float](), [_strongest_lag(best.columns, best.residual)]
+    inverse, scores, lagged = (
+        linear_covariance(best, unknowns),
+        list[float](),
+        [_strongest_lag(best.columns, best.residual)],
+    )
     pull = fitted @ as_reals(best.residual) - unknowns.precision * (best.point - unknowns.start)
     for first in range(0, len(probes), _AT_ONCE):
         columns = misfit.other_columns(best, Unknowns(model, tuple(probes[first : first + _AT_ONCE])))
@@ -55,8 +59,12 @@ def leftover(misfit: WaveformMisfit, best: Trial, variance: float) -> Leftover:
     least = -ndtri(_FALSE_ALARMS / 2 / len(sigmas))
     cells = (len(probes) + len(unknowns)) * best.residual.shape[1]
     is_significant = sigmas.max() > least or strongest > np.sqrt(2 * np.log(cells / _FALSE_ALARMS))
-    ranked = [index for index in np.argsort(-sigmas)[:3] if sigmas[index] > max(least, 0.8 * sigmas.max(), 0.7 * strongest)]
-    return Leftover(float(max(sigmas.max(), strongest)), bool(is_significant), [probes[index - 1].name for index in ranked])
+    ranked = [
+        index for index in np.argsort(-sigmas)[:3] if sigmas[index] > max(least, 0.8 * sigmas.max(), 0.7 * strongest)
+    ]
+    return Leftover(
+        float(max(sigmas.max(), strongest)), bool(is_significant), [probes[index - 1].name for index in ranked]
+    )
 
 
 def _strongest_lag(columns: ComplexArray, residual: ComplexArray) -> float:

@@ -114,7 +114,9 @@ def fit(
         pulse = recorded_pulse(run.source.wavelet, interval)
     frequencies = _band(band, pulse, 0.5 / interval, notes)
     records, first, last = _windowed(records, asked, frequencies, notes)
-    frequencies = frequencies._replace(low=float(max(frequencies.low, min(2 / (last - first).max(), frequencies.high / 2))))
+    frequencies = frequencies._replace(
+        low=float(max(frequencies.low, min(2 / (last - first).max(), frequencies.high / 2)))
+    )
     _require_energy(records, frequencies, first, last)
     acquisition = Acquisition.of(run, records)
     may_share = each_shot is None and wavelet != "known" and records.has_large_shots
@@ -123,10 +125,10 @@ def fit(
     try:
         with threadpool_limits(1):  # The pool's threads already use the cores.
             problem = FitProblem(acquisition, sought, first, last, pulse, wavelet, groups, pool)
-            minima = search(problem, frequencies, lambda done: report_progress(0.65 * done))
-            refined = refine(problem, frequencies, minima, may_share, lambda done: report_progress(0.65 + 0.15 * done))
+            found = search(problem, frequencies, lambda done: report_progress(0.5 * done))
+            refined = refine(problem, frequencies, found, may_share, lambda done: report_progress(0.5 + 0.3 * done))
             notes += acquisition.notes
-            result = report(run, data, refined, notes, lambda done: report_progress(0.8 + 0.2 * done))
+            result = report(run, data, *refined, notes, lambda done: report_progress(0.8 + 0.2 * done))
     finally:
         pool.shutdown(cancel_futures=True)
     report_progress(1.0)
@@ -161,11 +163,20 @@ def _windowed(records: Records, window: Window, band: Band, notes: list[str]) ->
     is_long = last - first >= _SHORTEST / band.high
     if not is_long.any():
         record = f"the data run from {table.first.min():g} to {table.last.max():g} s"
-        problem = f"is empty: {record}" if (last <= first).all() else f"is too short, as a band up to {band.high:g} Hz needs {_SHORTEST / band.high:.2g} s"
+        problem = (
+            f"is empty: {record}"
+            if (last <= first).all()
+            else f"is too short, as a band up to {band.high:g} Hz needs {_SHORTEST / band.high:.2g} s"
+        )
         raise InputError(f"{problem}; give its start and end in s", "window")
     is_apart = np.hypot(table.offset, table.receiver_z - table.source_z) > 0
-    for is_left_out, reason in ((~is_long, "outside the window"), (is_long & ~is_apart, "at the source, where the field is singular")):
-        notes += [f"left {np.count_nonzero(is_left_out):,} of {len(table):,} traces out of the fit: {reason}"] * bool(is_left_out.any())
+    for is_left_out, reason in (
+        (~is_long, "outside the window"),
+        (is_long & ~is_apart, "at the source, where the field is singular"),
+    ):
+        notes += [f"left {np.count_nonzero(is_left_out):,} of {len(table):,} traces out of the fit: {reason}"] * bool(
+            is_left_out.any()
+        )
     if not (is_long & is_apart).any():
         raise InputError("has all its receivers at the source; give the traces their offsets or depths", "data")
     records = records.select(is_long & is_apart)
@@ -180,12 +191,17 @@ def _require_energy(records: Records, band: Band, first: FloatArray, last: Float
         traces = gather.data[records.table.row[records.table.gather == number]].astype(float)
         power = (np.abs(np.fft.rfft(traces * np.hanning(gather.shape[1]) ** 2)) ** 2).sum(axis=0)
         frequency = np.fft.rfftfreq(gather.shape[1], gather.interval)
-        inside += power[(frequency >= band.low - frequency[1]) & (frequency <= band.high + frequency[1])].sum() / power.sum()
+        inside += (
+            power[(frequency >= band.low - frequency[1]) & (frequency <= band.high + frequency[1])].sum() / power.sum()
+        )
         total, peak = total + 1, frequency[power.argmax()]
     if inside < _NO_ENERGY * total:
         problem = f"{band.low:g} to {band.high:g} Hz is outside the data, which have no energy there"
         raise InputError(f"{problem}; they are strongest at {peak:.3g} Hz", "band")
     traces = WindowedTraces(records, band, first, last, float(first.min()))
-    peaks = [np.abs(records.gathers[number].data[row]).max() for number, row in zip(records.table.gather, records.table.row, strict=True)]
+    peaks = [
+        np.abs(records.gathers[number].data[row]).max()
+        for number, row in zip(records.table.gather, records.table.row, strict=True)
+    ]
     if (np.abs(traces.data * traces.taper).max(axis=1) < _NO_ENERGY * 100 * np.array(peaks)).all():
         raise InputError("is empty, as nothing arrives within it; give its start and end in s", "window")

@@ -36,13 +36,18 @@ def widening(misfit: WaveformMisfit, best: Trial) -> FloatArray:
     return np.sqrt(np.max(variances, axis=0) / variances[0])
 
 
-def limits(misfit: WaveformMisfit, best: Trial, number: int, factor: float) -> tuple[float, float]:
-    """Return the lowest and highest coordinate of the unknown `number` that the data allow, widened by `factor`."""
+def limits(misfit: WaveformMisfit, best: Trial, number: int, factor: float, by_profile: bool) -> tuple[float, float]:
+    """Return the lowest and highest coordinate of the unknown `number` that the data allow, widened by `factor`.
+
+    They are found `by_profile`, or else from the linearised misfit.
+    """
     unknowns = misfit.problem.unknowns
     column = linear_covariance(best, unknowns)[number]
     step = column * (SIGMAS * factor / np.sqrt(column[number]))
-    if unknowns.is_searched[number]:
-        return _profile_limit(misfit, best, number, -step, SIGMAS * factor), _profile_limit(misfit, best, number, step, SIGMAS * factor)
+    if by_profile:
+        return _profile_limit(misfit, best, number, -step, SIGMAS * factor), _profile_limit(
+            misfit, best, number, step, SIGMAS * factor
+        )
     ends = np.clip(best.point[number] + np.array([-1, 1]) * step[number], unknowns.low[number], unknowns.high[number])
     return float(ends[0]), float(ends[1])
 

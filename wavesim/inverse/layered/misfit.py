@@ -21,7 +21,7 @@ from wavesim.errors import InputError
 from wavesim.inverse.layered.acquisition import Acquisition, ImpulseResponse
 from wavesim.inverse.layered.unknowns import Unknowns
 from wavesim.inverse.wavelets import SIZES, LagSearch, WaveletBasis, WaveletFit, nested_misfits
-from wavesim.inverse.weighting import Weights, as_reals, score_covariances
+from wavesim.inverse.weighting import Weights, as_reals, noise_along
 from wavesim.inverse.windows import Band, WindowedTraces
 from wavesim.machine import require_memory
 from wavesim.solvers.reflectivity.linearised import FlatShot
@@ -79,21 +79,31 @@ class WaveformMisfit:
     lags: tuple[float, float]
 
     @classmethod
-    def of(cls, problem: FitProblem, band: Band, lags: tuple[float, float], longest: int, step: float) -> "WaveformMisfit":
+    def of(
+        cls, problem: FitProblem, band: Band, lags: tuple[float, float], longest: int, step: float
+    ) -> "WaveformMisfit":
         """Build the misfit in a `band`, with weights that only balance the data and with a short wavelet.
 
         The wavelet may later have up to `longest` functions. Gradients are sliced in steps of the fraction `step`.
         """
-        acquisition, basis, is_estimated = problem.acquisition, WaveletBasis(problem.pulse, band), problem.wavelet == "estimate"
+        acquisition, basis, is_estimated = (
+            problem.acquisition,
+            WaveletBasis(problem.pulse, band),
+            problem.wavelet == "estimate",
+        )
         lags, longest = (lags, longest) if is_estimated else ((0.0, 0.0), 1)
         earliest = acquisition.earliest + lags[0]
-        traces = WindowedTraces(acquisition.records, band, problem.first, problem.last, earliest + basis.span(longest)[0])
+        traces = WindowedTraces(
+            acquisition.records, band, problem.first, problem.last, earliest + basis.span(longest)[0]
+        )
         needed = 16 * len(problem.first) * len(traces.omega) * (3 * len(problem.unknowns) + longest + 20)
         what = f"{len(problem.first):,} traces and {len(problem.unknowns)} unknowns"
         require_memory(needed, what, "fit fewer, lower the band, or end the window sooner", "data")
         duration = problem.last.max() - earliest - problem.pulse.span(1e-3)[0] + 3 / band.high
         response = ImpulseResponse(acquisition, problem.pulse, traces.omega, max(duration, 3 / band.high), step)
-        return cls(problem, response, basis, Weights.from_residual(traces, traces.data, 1.0), min(SIZES[2], longest), lags)
+        return cls(
+            problem, response, basis, Weights.from_residual(traces, traces.data, 1.0), min(SIZES[2], longest), lags
+        )
 
     @property
     def traces(self) -> WindowedTraces:
@@ -107,19 +117,23 @@ class WaveformMisfit:
 
     def at(self, point: FloatArray, derivatives: bool = False) -> Trial:
         """Compute the misfit of the model at `point`, and if asked its derivatives. The model must be possible."""
-        unknowns = self.problem.unknowns
-        spectra, steps = self._spectra(unknowns, point, range(len(point)) if derivatives else ())
+        spectra, steps = self._spectra(self.problem.unknowns, point, range(len(point)) if derivatives else ())
         lags, delayed = self._delayed(spectra[0])
         fits, coefficients, residual = self._fit_wavelets(delayed)
-        pull = unknowns.precision * (point - unknowns.start)
-        cost = float(np.vdot(residual, residual).real + pull @ (point - unknowns.start))
-        trial = Trial(point, cost, lags, coefficients, residual)
-        if not derivatives:
+        trial = Trial(point, 0.0, lags, coefficients, residual)
+        return self._with_cost(
+            trial._replace(columns=self._derivatives(trial, fits, spectra, steps)) if derivatives else trial
+        )
+
+    def _with_cost(self, trial: Trial) -> Trial:
+        """Return a `trial` with its cost, and if it has columns its gradient and Hessian, which include the priors."""
+        unknowns, residual = self.problem.unknowns, as_reals(trial.residual)
+        pull = unknowns.precision * (trial.point - unknowns.start)
+        trial = trial._replace(cost=float(residual @ residual + pull @ (trial.point - unknowns.start)))
+        if trial.columns is None:
             return trial
-        columns = self._derivatives(trial, fits, spectra[1:], steps)
-        rows = as_reals(columns)
-        gradient, hessian = pull - rows @ as_reals(residual), rows @ rows.T + np.diag(unknowns.precision)
-        return trial._replace(columns=columns, gradient=gradient, hessian=hessian)
+        rows = as_reals(trial.columns)
+        return trial._replace(gradient=pull - rows @ residual, hessian=rows @ rows.T + np.diag(unknowns.precision))
 
     def other_columns(self, trial: Trial, others: Unknowns) -> ComplexArray:
         """Return the derivatives (unknowns, traces, bins) of a `trial`'s whitened prediction by some `others`.
@@ -127,7 +141,7 @@ class WaveformMisfit:
         The model of the `others` must be the trial's.
         """
         spectra, steps = self._spectra(others, others.start, range(len(others)))
-        return self._derivatives(trial, self._fit_wavelets(self._delayed(spectra[0])[1])[0], spectra[1:], steps)
+        return self._derivatives(trial, self._fit_wavelets(self._delayed(spectra[0])[1])[0], spectra, steps)
 
     def predicted(self, trial: Trial) -> FloatArray:
         """Return a `trial`'s prediction at the windows' samples, (traces, samples), with no weights or taper."""
@@ -135,34 +149,46 @@ class WaveformMisfit:
 
     def reweighted(self, trial: Trial, least: float) -> "WaveformMisfit":
         """Return the misfit with weights from the residual of a `trial`. `least` is that of `Weights.from_residual`."""
-        return replace(self, weights=Weights.from_residual(self.traces, self.traces.data - self.predicted(trial), least))
+        return replace(
+            self, weights=Weights.from_residual(self.traces, self.traces.data - self.predicted(trial), least)
+        )
 
-    def tempered(self, trial: Trial) -> tuple["WaveformMisfit", float]:
-        """Return the misfit divided by the factor by which correlation in a `trial`'s residual raises variances, and it.
+    def noise_in(self, trial: Trial) -> tuple[FloatArray, float]:
+        """Return the variance of the part of a `trial`'s residual that resembles its derivatives, as `noise_along` does."""
+        rows, scale = as_reals(trial.columns), self.problem.unknowns.scale
+        sizes, directions = np.linalg.eigh(rows @ rows.T * np.outer(scale, scale))
+        # Each direction that the data see counts equally.
+        rows = (scale[:, None] * directions / np.sqrt(np.abs(sizes) + 1)).T @ rows
+        return noise_along(self.weights, rows.view(complex).reshape(trial.columns.shape), trial.residual)
 
-        The factor is the median over the directions of the trial's derivatives, and at least 1.
-        """
-        rows = as_reals(trial.columns)
-        sizes, directions = np.linalg.eigh(rows @ rows.T * np.outer(*[self.problem.unknowns.scale] * 2))
-        directions = (self.problem.unknowns.scale[:, None] * directions)[:, is_seen := sizes > 1e-9 * sizes.max()]
-        factor = 1.0
-        for covariance in score_covariances(self.weights, trial.columns, trial.residual) if is_seen.any() else ():
-            factor = max(factor, float(np.mean(np.sum(directions * (covariance @ directions), axis=0) / sizes[is_seen])))
-        return replace(self, weights=self.weights.divided(factor)), factor
+    def divided(self, factors: FloatArray | float) -> "WaveformMisfit":
+        """Return the misfit with the data's part divided by `factors`: one number, or one for each frequency bin."""
+        return replace(self, weights=self.weights.divided(factors))
 
-    def with_best_size(self, point: FloatArray, longest: int, penalty: Callable[[float, float], float]) -> "WaveformMisfit":
+    def with_best_size(
+        self, point: FloatArray, longest: int, penalty: Callable[[float, float], float]
+    ) -> "WaveformMisfit":
         """Return the misfit with the length of wavelet, up to `longest` functions, that suits the model at `point`.
 
         It minimises the data's misfit plus `penalty(least misfit, number of coefficients)`.
         """
         if self.problem.wavelet != "estimate":
             return self
-        sizes = [each for each in self.basis.sizes_within((self.problem.last - self.problem.first).max() / 2) if each <= longest]
+        sizes = [
+            each
+            for each in self.basis.sizes_within((self.problem.last - self.problem.first).max() / 2)
+            if each <= longest
+        ]
         delayed = self._delayed(self._spectra(self.problem.unknowns, point, ())[0][0])[1]
-        columns = self._whitened(delayed * each for each in self.basis.spectra(self.traces.omega, sizes[-1]))
+        columns = self._whitened(self.basis.spectra(self.traces.omega, sizes[-1]), delayed)
         found = sum(nested_misfits(as_reals(columns[:, own]), as_reals(self.data[own]), sizes) for own in self._members)
         costs, counts = np.transpose(found)
-        return replace(self, size=sizes[np.argmin([cost + penalty(costs.min(), count) for cost, count in zip(costs, counts, strict=True)])])
+        return replace(
+            self,
+            size=sizes[
+                np.argmin([cost + penalty(costs.min(), count) for cost, count in zip(costs, counts, strict=True)])
+            ],
+        )
 
     @cached_property
     def _members(self) -> list[Any]:
@@ -180,14 +206,18 @@ class WaveformMisfit:
         """The search for each group's lag, under this misfit's weights."""
         return LagSearch(self.weights, self.problem.groups, self.lags)
 
-    def _spectra(self, unknowns: Unknowns, point: FloatArray, varied: Iterable[int]) -> tuple[ComplexArray, FloatArray]:
+    def _spectra(
+        self, unknowns: Unknowns, point: FloatArray, varied: Iterable[int]
+    ) -> tuple[list[ComplexArray], FloatArray]:
         """Return the impulse response at `point`, then its change for a small step in each `varied` unknown, and the steps."""
         shots = self.response.shots(unknowns.model_at(point))
         variants = [self._variant(unknowns, point, number, shots) for number in varied]
         spectra = self.response.spectra([shots, *(each for each, _ in variants)], self.problem.pool)
         return spectra, np.array([step for _, step in variants])
 
-    def _variant(self, unknowns: Unknowns, point: FloatArray, number: int, shots: list[FlatShot]) -> tuple[list[FlatShot], float]:
+    def _variant(
+        self, unknowns: Unknowns, point: FloatArray, number: int, shots: list[FlatShot]
+    ) -> tuple[list[FlatShot], float]:
         """Return the model at `point` with a small step in the unknown `number`, and that step.
 
         The step goes the way that keeps the rock possible and cuts it into as many slices as the model's own `shots`.
@@ -220,7 +250,7 @@ class WaveformMisfit:
 
         Return the fits, of which there are none for a known wavelet, their coefficients, and the whitened residual.
         """
-        columns = self._whitened(delayed * each for each in self._functions)
+        columns = self._whitened(self._functions, delayed)
         if self.problem.wavelet == "known":
             return [], np.ones((len(self._members), 1)), self.data - columns[0]
         fits = [WaveletFit.of(as_reals(columns[:, own]), as_reals(self.data[own])) for own in self._members]
@@ -229,17 +259,25 @@ class WaveformMisfit:
             residual[own] -= (fit.coefficients @ fit.columns).view(complex).reshape(-1, residual.shape[1])
         return fits, np.array([fit.coefficients for fit in fits]), residual
 
-    def _derivatives(self, trial: Trial, fits: list[WaveletFit], changes: ComplexArray, steps: FloatArray) -> ComplexArray:
-        """Turn the `changes` of the impulse response for these `steps` into derivatives of a `trial`'s whitened prediction.
+    def _derivatives(
+        self, trial: Trial, fits: list[WaveletFit], spectra: list[ComplexArray], steps: FloatArray
+    ) -> ComplexArray:
+        """Return the derivatives of a `trial`'s whitened prediction, less what the wavelets' `fits` could mimic.
 
-        What the wavelets' `fits` could mimic is taken out.
+        `spectra` has the impulse response, and then its change for each of the `steps`.
         """
-        wavelets = self._wavelets(trial)
-        columns = self._whitened(each * wavelets for each in changes) / steps[:, None, None]
+        columns = self._whitened([spectra[0] * self.traces.omega * 1j, *spectra[1:]], self._wavelets(trial))
+        columns[1:] /= steps[:, None, None]
         for own, fit in zip(self._members, fits, strict=False):
-            columns[:, own] = fit.without_wavelet(as_reals(columns[:, own])).view(complex).reshape(len(columns), -1, columns.shape[2])
-        return columns
+            shift, rows = as_reals(columns[0, own]), as_reals(columns[1:, own])
+            if self.problem.wavelet == "estimate":  # The lag follows any shift exactly, and a short basis only nearly.
+                rows = rows - np.outer(rows @ shift / (shift @ shift + 1e-300), shift)
+            columns[1:, own] = fit.without_wavelet(rows).view(complex).reshape(len(rows), -1, columns.shape[2])
+        return columns[1:]
 
-    def _whitened(self, spectra: Iterable[ComplexArray]) -> ComplexArray:
-        """Window and whiten each of several predicted `spectra` (traces, frequencies), and stack the results."""
-        return np.array(list(self.problem.pool.map(lambda each: self.weights.whitened(self.traces.sampled(each)), spectra)))
+    def _whitened(self, spectra: Iterable[ComplexArray], factor: ComplexArray) -> ComplexArray:
+        """Window and whiten each of several `spectra` times a `factor` (traces, frequencies), and stack the results."""
+        weights, traces = self.weights, self.traces
+        return np.array(
+            list(self.problem.pool.map(lambda each: weights.whitened(traces.sampled(each * factor)), spectra))
+        )

@@ -5,8 +5,9 @@ starts there and carries its best few models into each wider band. In the first 
 ranges. In each band it scans every range through the best model, and descends from each dip that might be deeper.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
+from operator import attrgetter
 
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
@@ -14,16 +15,21 @@ from scipy.optimize import least_squares, lsq_linear
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.inverse.layered.misfit import FitProblem, Trial, WaveformMisfit
 from wavesim.inverse.layered.unknowns import Unknowns
-from wavesim.inverse.weighting import Weights
+from wavesim.inverse.weighting import Weights, as_reals
 from wavesim.inverse.windows import Band, WindowedTraces
 
 _WIDENING = 1.45  # the most by which a band's top frequency exceeds the last one's
 _FIRST_ENERGY = 0.03  # the fraction of the data's energy in the first band
 _SAMPLED_BANDS, _SAMPLES = 2, 24  # in how many bands the ranges are sampled, and the samples for each range
-_MOST_SCANNED = 65  # points along one range
-_SEARCH_WAVELET, _SEARCH_STEP, _SEARCH_LEAST = 21, 0.03, 0.3  # a short wavelet, thick slices and mild weights
+_MOST_SCANNED, _MOST_STEPS, _MOST_ROUNDS = 65, 12, 3  # points along a range, trials in a descent, scans in a band
+_CLEAR_SCANS = 2  # after this many in a row find no other fit, a range is not scanned again
+_WORTHWHILE = 0.003  # the fraction of the misfit that each further coefficient of a wavelet must gain
+_SEARCH_WAVELET, _SEARCH_STEP = 21, 0.03  # a short wavelet, and thick slices
+_LEAST_NOISE = 1e-3  # the variance of the noise, as a fraction of the data's
 _ADVANCE, _DELAY = 0.15, 0.5  # how early or late the wavelet may be, as fractions of the time at the window's end
 _HOPELESS = 30.0  # the excess of chi-squared at which a model is not carried into the next band
+_DAMPING, _MARGIN, _ALIKE, _FEW, _MOST_MINIMA = 2.0, 0.3, 0.04, 3, 6
+ENOUGH = 0.02
 _DISTINCT = 9.0  # the chi-squared between two models above which they are different minima
 
 
@@ -52,52 +58,85 @@ def _square_root(trial: Trial, unknowns: Unknowns, is_free: BoolArray) -> tuple[
     return sizes[:, None] * directions.T, directions.T @ (trial.gradient[is_free] * scale) / sizes
 
 
-def descend(misfit: WaveformMisfit, start: FloatArray, enough: float, most: int, known: list[Trial]) -> Trial:
-    """Minimise the misfit from the point `start` by scipy's trust-region method, and return the best trial.
+def descend(misfit: WaveformMisfit, best: Trial, enough: float, known: list[Trial], damping: float = 0.0) -> Trial:
+    """Minimise the misfit from the trial `best` by scipy's trust-region method, and return the best trial.
 
-    It stops when the next step would gain under `enough`, after `most` trials, or in the basin of a `known` minimum.
+    It stops when the next step would gain under `enough`, in the basin of a `known` minimum, or once it cannot come near
+    the first of those. A move across the whole of an unknown's range is charged `damping`, and less in proportion to
+    its square.
     """
-    unknowns, is_free = misfit.problem.unknowns, np.ones(len(start), bool)
-    best, jacobian = misfit.at(start, True), np.zeros(0)
+    unknowns, start, is_free, jacobian = (
+        misfit.problem.unknowns,
+        best.point,
+        np.ones(len(best.point), bool),
+        np.zeros(0),
+    )
+    springs, least = damping / (unknowns.high - unknowns.low) ** 2, np.inf
 
     def residuals(step: FloatArray) -> FloatArray:
         """Return a short vector that has the misfit and its derivatives at `step` from the start, in units of scale."""
-        nonlocal best, jacobian
+        nonlocal best, least, jacobian
         wanted = np.clip(start + step * unknowns.scale, unknowns.low, unknowns.high)
         point = unknowns.nearest_possible(wanted, best.point)
         trial = best if np.abs((point - best.point) / unknowns.scale).max() < 1e-8 else misfit.at(point, True)
-        best = min(best, trial, key=lambda each: each.cost)
-        if trial is best and (gauss_newton_step(best, unknowns, is_free)[1] < enough or _is_known(best, known)):
-            raise _Converged
+        damped = _with_springs(trial, springs, point - start)
+        if damped.cost < least:
+            best, least, gain = trial, damped.cost, gauss_newton_step(damped, unknowns, is_free)[1]
+            is_hopeless = known and best.cost - 4 * gain > known[0].cost + _margin(misfit, known[0])
+            if gain < enough or is_hopeless or _is_known(best, known, 0.0):
+                raise _Converged
         # An impossible rock costs what the nearest possible one does, plus a steep penalty.
-        beyond = wanted - point
-        wall = 10 * np.diag(trial.hessian) * (beyond != 0)
-        walled = trial._replace(gradient=trial.gradient + wall * beyond, hessian=trial.hessian + np.diag(wall))
+        walled = _with_springs(damped, 10 * np.diag(damped.hessian) * (wanted != point), wanted - point)
         root, target = _square_root(walled, unknowns, is_free)
         jacobian = np.vstack([root, np.zeros(len(root))])
-        return np.append(target, np.sqrt(max(trial.cost + wall @ beyond**2 - target @ target, 0)))
+        return np.append(target, np.sqrt(max(walled.cost - target @ target, 0)))
 
-    bounds = tuple((each - start) / unknowns.scale for each in (unknowns.low, unknowns.high))
+    low, high = ((each - start) / unknowns.scale for each in (unknowns.low, unknowns.high))
     # The method starts with a trust region as large as its first point, unless that is 0, and cannot start on a bound.
-    bounds = np.minimum(bounds[0], -1e-6), np.maximum(bounds[1], 1e-6)
+    bounds, tolerance = (np.minimum(low, -1e-6), np.maximum(high, 1e-6)), enough / 4 / max(best.cost, 1)
     with suppress(_Converged):
-        least_squares(residuals, 0 * start, lambda step: jacobian, bounds, ftol=enough / 4 / max(best.cost, 1), xtol=1e-7, max_nfev=most)
+        least_squares(
+            residuals, 0 * start, lambda step: jacobian, bounds, ftol=tolerance, xtol=1e-5, max_nfev=_MOST_STEPS
+        )
     return best
 
 
-def _is_known(trial: Trial, known: list[Trial]) -> bool:
-    """Whether a `trial` lies within the confidence region of one of the `known` minima that is no worse."""
-    steps = ((each, trial.point - each.point) for each in known if each.cost <= trial.cost)
-    return any(step @ each.hessian @ step < _DISTINCT for each, step in steps)
+def _with_springs(trial: Trial, springs: FloatArray, stretch: FloatArray) -> Trial:
+    """Return a `trial` with the sum of `springs` times `stretch` squared added to its misfit and its derivatives."""
+    cost, gradient = trial.cost + springs @ stretch**2, trial.gradient + springs * stretch
+    return trial._replace(cost=cost, gradient=gradient, hessian=trial.hessian + np.diag(springs))
 
 
-def distinct(trials: list[Trial]) -> list[Trial]:
-    """Sort `trials` from the best down, and drop each that lies in the basin of a better one."""
-    kept: list[Trial] = []
-    for trial in sorted(trials, key=lambda each: each.cost):
-        if not _is_known(trial, kept):
-            kept.append(trial._replace(columns=None) if kept else trial)
-    return kept
+def _doubt(misfit: WaveformMisfit, best: Trial) -> float:
+    """Return the most of the `best` trial's misfit that errors of the model can have made: it, or what it explains."""
+    return max(min(best.cost, float(np.vdot(misfit.data, misfit.data).real) - best.cost), 0.0)
+
+
+def _has_many_ranges(misfit: WaveformMisfit) -> bool:
+    """Whether so many unknowns have ranges that scans along them cannot be relied on to find the best model."""
+    return bool(misfit.problem.unknowns.is_searched.sum() > _FEW)
+
+
+def _margin(misfit: WaveformMisfit, best: Trial) -> float:
+    """Return the excess over the `best` trial's misfit within which a model may yet be the best in a wider band."""
+    return max(_HOPELESS, _MARGIN * _doubt(misfit, best) * _has_many_ranges(misfit))
+
+
+def _alike(misfit: WaveformMisfit, best: Trial) -> float:
+    """Return the chi-squared between two predictions under which a search of many ranges keeps only the better model."""
+    return _ALIKE * _doubt(misfit, best) * _has_many_ranges(misfit)
+
+
+def _is_known(trial: Trial, known: list[Trial], alike: float) -> bool:
+    """Whether a `trial` is as good as one of the `known` minima that is no worse.
+
+    That is so if it lies in that minimum's confidence region, or if their predictions differ by a chi-squared under `alike`.
+    """
+    for each in known:
+        step, change = trial.point - each.point, as_reals(trial.residual - each.residual)
+        if each.cost <= trial.cost and (step @ each.hessian @ step < _DISTINCT or change @ change < alike):
+            return True
+    return False
 
 
 def bands_up_to(problem: FitProblem, band: Band) -> list[Band]:
@@ -111,63 +150,141 @@ def bands_up_to(problem: FitProblem, band: Band) -> list[Band]:
     return [Band(band.low, float(high)) for high in np.geomspace(first, band.high, count)]
 
 
-def search(problem: FitProblem, band: Band, progress: Callable[[float], None]) -> list[Trial]:
-    """Find the deepest minima of the misfit in a `band`, and return them best first."""
-    unknowns, bands, end = problem.unknowns, bands_up_to(problem, band), float(problem.last.max() - min(problem.first.min(), 0))
-    costs, count = np.cumsum([0, *(each.high**1.5 for each in bands)]), int(unknowns.is_searched.sum())
-    points, minima, settled = [unknowns.start], list[Trial](), 0
+def search(problem: FitProblem, band: Band, progress: Callable[[float], None]) -> tuple[list[Trial], BoolArray]:
+    """Find the deepest minima of the misfit in bands that widen toward `band`, which is left to the fit's last stage.
+
+    Return them best first, and a mask of the unknowns whose ranges may still hold other minima.
+    """
+    unknowns, bands, minima = problem.unknowns, bands_up_to(problem, band), list[Trial]()
+    bands, end = bands[:-1] or bands, float(problem.last.max() - min(problem.first.min(), 0))
+    costs, scans_left = np.cumsum([0, *(each.high for each in bands)]), _CLEAR_SCANS * unknowns.is_searched
     for index, own in enumerate(bands):
+
+        def report(fraction: float, index: int = index) -> None:
+            """Report the progress of the search, given the `fraction` of this band's work that is done."""
+            progress(float(np.interp(index + fraction, range(len(costs)), costs) / costs[-1]))
+
+        best, *points = [each.point for each in minima] or [unknowns.start]
         misfit = WaveformMisfit.of(problem, own, (-_ADVANCE * end, _DELAY * end), _SEARCH_WAVELET, _SEARCH_STEP)
-        if index:
-            misfit = misfit.reweighted(misfit.at(points[0]), _SEARCH_LEAST)
-            misfit = misfit.with_best_size(points[0], _SEARCH_WAVELET, lambda cost, count: 0.003 * cost * count / (problem.groups.max() + 1))
-        misfit = misfit.tempered(misfit.at(points[0], True))[0]
-        if index < _SAMPLED_BANDS and count:
-            points += [unknowns.start] * bool(index) + _best_samples(misfit, points[0], index)
-        minima = []
+        misfit, minima = calibrated(misfit, best)
+        if scans_left.any() and (index < _SAMPLED_BANDS or _has_many_ranges(misfit)):
+            points += [unknowns.start] * bool(index) + _best_samples(misfit, minima[0], index)
         for done, point in enumerate(points, start=1):
-            minima = distinct([*minima, descend(misfit, point, 0.5, 12, minima)])
-            progress((costs[index] + 0.4 * done / len(points) * (costs[index + 1] - costs[index])) / costs[-1])
-        is_settled = True
-        for _ in range(3 if settled < 2 else 0):
-            before = minima[0]
-            for done, number in enumerate(np.flatnonzero(unknowns.is_searched), start=1):
-                for point in _dips(misfit, minima[0], number):
-                    minima = distinct([*minima, descend(misfit, point, 0.5, 12, minima)])
-                progress((costs[index] + (0.4 + 0.6 * done / count) * (costs[index + 1] - costs[index])) / costs[-1])
-            if minima[0].cost > before.cost - _DISTINCT:
-                break
-            is_settled = False
-        minima = [each for rank, each in enumerate(minima) if each.cost < minima[0].cost + _HOPELESS or (rank < 3 and index < _SAMPLED_BANDS)]
-        settled = settled + 1 if is_settled and len(minima) == 1 else 0
-        points = [each.point for each in minima[: 3 + count // 2]]
+            minima = with_minimum(misfit, point, minima, is_rough=True)
+            report(0.5 * done / len(points))
+        # Many ranges are left to the samples at first, as one of them alone seldom leads to a better model.
+        if index == len(bands) - 1 or not _has_many_ranges(misfit):
+            minima, is_clear = scanned(misfit, minima, scans_left > 0, True, lambda done: report(0.5 + done / 2))
+            scans_left = np.where(is_clear, np.maximum(scans_left - 1, 0), _CLEAR_SCANS * unknowns.is_searched)
+        minima = hopeful(misfit, minima, 3 * (index < _SAMPLED_BANDS))
         LOG(own, misfit, minima)
-    return minima[: len(points)]
+    return minima, scans_left > 0
+
+
+def calibrated(misfit: WaveformMisfit, point: FloatArray) -> tuple[WaveformMisfit, list[Trial]]:
+    """Descend from `point` in a new band, and return the misfit with a fitting wavelet and scale, and that minimum.
+
+    The weights stay those that balance the data. Weights from the residual would hide what this model cannot explain.
+    """
+    trial = misfit.at(point, True)
+    trial = descend(misfit, trial, 0.01 * _doubt(misfit, trial) + 0.5, [], _DAMPING * _doubt(misfit, trial))
+    per_coefficient = _WORTHWHILE / (misfit.problem.groups.max() + 1)
+    misfit = misfit.with_best_size(trial.point, _SEARCH_WAVELET, lambda cost, count: per_coefficient * cost * count)
+    misfit = misfit.divided(max(misfit.noise_in(trial)[1], _LEAST_NOISE))
+    trial = misfit.at(trial.point, True)
+    return misfit, [descend(misfit, trial, 0.5, [], _DAMPING * _doubt(misfit, trial))]
+
+
+def hopeful(misfit: WaveformMisfit, minima: list[Trial], fewest: int = 0) -> list[Trial]:
+    """Return those of the sorted `minima` that may yet prove the best, but no fewer than `fewest` if there are as many."""
+    count = sum(each.cost < minima[0].cost + _margin(misfit, minima[0]) for each in minima)
+    return minima[: min(max(count, fewest), _MOST_MINIMA)]
+
+
+def scanned(
+    misfit: WaveformMisfit, minima: list[Trial], is_due: BoolArray, is_rough: bool, progress: Callable[[float], None]
+) -> tuple[list[Trial], BoolArray]:
+    """Scan the ranges that are due through the best of the `minima`, and descend from the dips, as `with_minimum` does.
+
+    If that finds a better model, all ranges are scanned through it. Return the minima, and a mask of the unknowns that
+    are clear: nothing else in their ranges fits nearly as well, and the best model did not change.
+    """
+    is_clear = np.ones(len(is_due), bool)
+    for again in range(_MOST_ROUNDS):
+        before, numbers = minima[0], np.flatnonzero(is_due)
+        for done, number in enumerate(numbers, start=1):
+            dips, is_clear[number] = _scan(misfit, minima[0], number)
+            for point in dips:
+                minima = with_minimum(misfit, point, minima, is_rough)
+            progress(1 - 0.5**again * (1 - 0.5 * done / len(numbers)))
+        if minima[0].cost > before.cost - max(_DISTINCT, _alike(misfit, before)):
+            return minima, is_clear & (not again)
+        is_due = misfit.problem.unknowns.is_searched
+    return minima, is_clear & False
+
+
+def with_minimum(misfit: WaveformMisfit, point: FloatArray, minima: list[Trial], is_rough: bool) -> list[Trial]:
+    """Descend from `point`, and return the `minima` with the one that it finds. A rough descent is damped and short.
+
+    They are sorted from the best down, and each that is as good as a better one is dropped.
+    """
+    doubt, kept, alike = _doubt(misfit, minima[0]), list[Trial](), _alike(misfit, minima[0]) * is_rough
+    enough, damping = (max(0.5, 0.002 * doubt), _DAMPING * doubt) if is_rough else (ENOUGH, 0.0)
+    found = descend(misfit, misfit.at(point, True), enough, minima, damping)
+    for trial in sorted([*minima, found], key=attrgetter("cost")):
+        if not _is_known(trial, kept, alike):
+            kept.append(trial._replace(columns=None) if kept else trial)
+    return kept
 
 
 def LOG(own, misfit, minima):
     import os, time
+
     if os.environ.get("FITLOG"):
-        print(f"{time.perf_counter()%1000:.1f} {own.high:.1f}Hz size {misfit.size} data {np.vdot(misfit.data, misfit.data).real:.0f}")
-        for m in minima[:4]:
-            print("    ", f"{m.cost:.1f}", m.lags.round(3), np.array2string(misfit.problem.unknowns.values(m.point), precision=3, suppress_small=True, max_line_width=200))
+        print(
+            f"{time.perf_counter() % 1000:.1f} {own.high:.1f}Hz size {misfit.size} data {np.vdot(misfit.data, misfit.data).real:.0f}"
+        )
+        for m in minima[:12]:
+            print(
+                "    ",
+                f"{m.cost:.1f}",
+                m.lags.round(3),
+                np.array2string(
+                    misfit.problem.unknowns.values(m.point), precision=3, suppress_small=True, max_line_width=200
+                ),
+            )
 
 
-def _best_samples(misfit: WaveformMisfit, centre: FloatArray, seed: int) -> list[FloatArray]:
-    """Sample the ranges as a Latin hypercube, with the other unknowns as at `centre`, and return the best few points."""
-    unknowns, random = misfit.problem.unknowns, np.random.default_rng(seed)
+def _best_samples(misfit: WaveformMisfit, best: Trial, band: int) -> list[FloatArray]:
+    """Sample the ranges as a Latin hypercube, and return the few points that are most worth a descent.
+
+    In the first `band` those are the ones that fit best. Later, a sample takes about half of its values from the `best`
+    model, and counts by what it explains at the frequencies where that model does worse. A wavelet can hide the
+    frequencies at which a model is a cycle off, so no descent would ever leave that model.
+    """
+    unknowns, random = misfit.problem.unknowns, np.random.default_rng(band)
     searched = np.flatnonzero(unknowns.is_searched)
-    points = np.tile(centre, (_SAMPLES * min(len(searched), 12), 1))
+    points = np.tile(best.point, (_SAMPLES * min(len(searched), 12) // (2 if band else 1), 1))
     for number in searched:
-        fractions = (random.permutation(len(points)) + 0.5) / len(points)
-        points[:, number] = unknowns.low[number] + fractions * (unknowns.high - unknowns.low)[number]
-    possible = sorted(filter(unknowns.is_possible, points), key=lambda point: misfit.at(point).cost)
-    return possible[: min(len(searched), 8)]
+        values = np.interp(
+            random.permutation(len(points)) + 0.5, [0, len(points)], [unknowns.low[number], unknowns.high[number]]
+        )
+        points[:, number] = np.where(random.random(len(points)) < 0.5 * bool(band), points[:, number], values)
+
+    def promise(point: FloatArray) -> float:
+        """Return how promising the model at `point` is: the higher, the better."""
+        trial = misfit.at(point)
+        gains = (np.abs(best.residual) ** 2 - np.abs(trial.residual) ** 2).sum(axis=0)
+        return float(np.maximum(gains, 0).sum()) if band else -trial.cost
+
+    possible = sorted(filter(unknowns.is_possible, points), key=promise, reverse=True)
+    return possible[: min(len(searched), 4 if band else 8)]
 
 
-def _dips(misfit: WaveformMisfit, best: Trial, number: int) -> Iterator[FloatArray]:
-    """Scan the range of the unknown `number` through the `best` model, and yield the points at the deepest other dips.
+def _scan(misfit: WaveformMisfit, best: Trial, number: int) -> tuple[list[FloatArray], bool]:
+    """Scan the range of the unknown `number` through the `best` model, and return the points at the deepest other dips.
 
+    Also return whether the scan is clear: whether nothing else in the range fits nearly as well.
     Intervals are halved until the prediction changes almost linearly along each, so no dip lies between two points.
     """
     unknowns, trials = misfit.problem.unknowns, {float(best.point[number]): best}
@@ -180,7 +297,7 @@ def _dips(misfit: WaveformMisfit, best: Trial, number: int) -> Iterator[FloatArr
         return trials.get(value)
 
     spans = [(unknowns.low[number], best.point[number]), (best.point[number], unknowns.high[number])]
-    while spans and len(trials) < _MOST_SCANNED:
+    while spans and len(trials) < max(_MOST_SCANNED * 2 / max(unknowns.is_searched.sum(), 2), 12):
         low, high = spans.pop(0)
         if (fraction := (high - low) / (unknowns.high - unknowns.low)[number]) < 0.25 / _MOST_SCANNED:
             continue
@@ -193,7 +310,9 @@ def _dips(misfit: WaveformMisfit, best: Trial, number: int) -> Iterator[FloatArr
     ordered = [trials[value] for value in sorted(trials)]
     costs = np.array([np.inf, *(each.cost for each in ordered), np.inf])
     is_dip = (costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:])
-    dips = sorted((each for each, dip in zip(ordered, is_dip, strict=True) if dip and each is not best), key=lambda each: each.cost)
+    dips = sorted(
+        (each for each, dip in zip(ordered, is_dip, strict=True) if dip and each is not best), key=attrgetter("cost")
+    )
     # A dip that leaves most of what the range can spoil will not descend to the best.
     worthwhile = best.cost + max(_HOPELESS, 0.6 * (np.median(costs[1:-1]) - best.cost))
-    yield from (each.point for each in dips[:2] if each.cost < worthwhile)
+    return [each.point for each in dips[:2] if each.cost < worthwhile], np.sum(costs < best.cost + _HOPELESS) <= 1

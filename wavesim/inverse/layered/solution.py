@@ -2,57 +2,72 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from wavesim.arrays import BoolArray, FloatArray
 from wavesim.inverse.layered.misfit import FitProblem, Trial, WaveformMisfit
-from wavesim.inverse.layered.search import descend, distinct
+from wavesim.inverse.layered.search import ENOUGH, calibrated, descend, hopeful, scanned, with_minimum
 from wavesim.inverse.wavelets import SIZES
 from wavesim.inverse.windows import Band
 
 _LEAST_VARIANCE = 0.03  # of a part of a trace, as a fraction of its mean
 _PER_COEFFICIENT = 3.0  # the chi-squared that each further coefficient of a wavelet must gain; Akaike's is 2
+_CHANCE = 1.3  # the variance along the derivatives, at one frequency, that white noise often reaches
+_MOVED = 4.0  # the gain in chi-squared after which the weights are estimated again
 _ROUNDS = 4  # of weighting and descending, at most
 
 
-class Refined(NamedTuple):
-    """The final `misfit`, and its `minima` from the best down. The misfit has been divided by `variance`."""
+def refine(
+    problem: FitProblem, band: Band, found: tuple[list[Trial], BoolArray], may_share: bool, progress: Callable[[float], None]
+) -> tuple[WaveformMisfit, list[Trial]]:
+    """Polish the minima that the search `found`, and return the final misfit and its minima, best first.
 
-    misfit: WaveformMisfit
-    minima: list[Trial]
-    variance: float
-
-
-def refine(problem: FitProblem, band: Band, minima: list[Trial], may_share: bool, progress: Callable[[float], None]) -> Refined:
-    """Polish the `minima` that the search found, with the noise, the weights and the wavelet's length estimated.
-
-    If the shots `may_share` a wavelet, they do unless wavelets of their own fit significantly better.
+    The noise, the weights and the wavelet's length are estimated in turn with the model. If the shots `may_share` a
+    wavelet, they do unless wavelets of their own fit significantly better.
     """
-    lags, slack = np.concatenate([each.lags for each in minima]), 8 / band.high
-    step = problem.acquisition.run.solver.tolerance / 3
+    (minima, is_open), step, slack = found, problem.acquisition.run.solver.tolerance / 3, 8 / band.high
+    lags, points = np.concatenate([each.lags for each in minima]), [each.point for each in minima]
     misfit = WaveformMisfit.of(problem, band, (lags.min() - slack, lags.max() + slack), SIZES[-1], step)
-    points, best, variance = [each.point for each in minima], misfit.at(minima[0].point), 1.0
+    if len(points) > 1:  # They are ranked in the whole band before the weights come to favour one.
+        misfit, minima = calibrated(misfit, points[0])
+        for point in points[1:]:
+            minima = with_minimum(misfit, point, minima, is_rough=True)
+        points = [each.point for each in hopeful(misfit, minima)]
+    misfit, minima = _settled(misfit, points[0], may_share)
+    settled = minima[0]
+    for done, point in enumerate(points[1:], start=1):
+        minima = with_minimum(misfit, point, minima, is_rough=False)
+        progress(0.3 + 0.3 * done / len(points))
+    minima = scanned(misfit, minima, is_open, False, lambda done: progress(0.6 + 0.4 * done))[0]
+    if settled.cost > minima[0].cost + _MOVED:
+        others = hopeful(misfit, minima)[1:]
+        misfit, minima = _settled(misfit, minima[0].point, may_share=False)
+        for each in others[:3]:
+            minima = with_minimum(misfit, each.point, minima, is_rough=False)
+    return misfit, minima
+
+
+def _settled(misfit: WaveformMisfit, point: FloatArray, may_share: bool) -> tuple[WaveformMisfit, list[Trial]]:
+    """Weight the misfit by its residual and descend, from `point`, until the model stays. Return it and that minimum."""
     for done in range(1, _ROUNDS + 1):
-        size, misfit = misfit.size, misfit.reweighted(best, _LEAST_VARIANCE)
-        misfit, variance = misfit.tempered(misfit.at(best.point, True))
-        misfit = misfit.with_best_size(best.point, SIZES[-1], lambda cost, count: _PER_COEFFICIENT * count)
-        if may_share and done == 2:
-            misfit = _shared_if_alike(misfit, best)
-        minima = []
-        for point in points:
-            minima = distinct([*minima, descend(misfit, point, 0.02, 15, minima)])
-        moved, best, points = minima[0].point - best.point, minima[0], [each.point for each in minima]
-        progress(done / _ROUNDS)
-        if done > 1 + may_share and size == misfit.size and moved @ best.hessian @ moved < 1:
+        size, misfit = misfit.size, misfit.reweighted(misfit.at(point), _LEAST_VARIANCE)
+        trial = misfit.at(point, True)
+        tempered = misfit.divided(factors := np.maximum(misfit.noise_in(trial)[0] / _CHANCE, 1))
+        misfit = tempered.with_best_size(point, SIZES[-1], lambda cost, count: _PER_COEFFICIENT * count)
+        misfit = _shared_if_alike(misfit, point) if may_share and done == 2 else misfit
+        is_same = misfit.size == size and factors.max() == 1 and misfit.problem is tempered.problem
+        best = descend(misfit, trial if is_same else misfit.at(point, True), ENOUGH, [])
+        moved, point = best.point - point, best.point
+        if done > 1 and size == misfit.size and moved @ best.hessian @ moved < 1:
             break
-    return Refined(misfit, minima, variance)
+    return misfit, [best]
 
 
-def _shared_if_alike(misfit: WaveformMisfit, best: Trial) -> WaveformMisfit:
-    """Return the misfit with one wavelet for all shots, unless that fits the `best` model significantly worse."""
+def _shared_if_alike(misfit: WaveformMisfit, point: FloatArray) -> WaveformMisfit:
+    """Return the misfit with one wavelet for all shots, unless that fits significantly worse near `point`."""
     groups = misfit.problem.acquisition.records.wavelet_groups(each_shot=False)
     shared = replace(misfit, problem=misfit.problem._replace(groups=groups))
     saved = misfit.size * int(misfit.problem.groups.max() - groups.max())
-    excess = descend(shared, best.point, 0.5, 4, []).cost - descend(misfit, best.point, 0.5, 4, []).cost
-    return shared if excess < saved + 4 * np.sqrt(2 * saved) else misfit
+    with_one, with_own = (descend(each, each.at(point, True), 0.5, []).cost for each in (shared, misfit))
+    return shared if with_one - with_own < saved + 4 * np.sqrt(2 * saved) else misfit

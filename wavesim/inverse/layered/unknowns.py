@@ -99,13 +99,19 @@ class Unknowns:
         Of a model with many layers, only those that have unknowns and the thickest others are taken.
         """
         taken = {(index, each.key) for each in self.each for index, _ in each.targets}
-        ranks = np.where([index in self._by_layer for index in range(len(self.model.layers))], np.inf, thicknesses_of(self.model))
+        ranks = np.where(
+            [index in self._by_layer for index in range(len(self.model.layers))], np.inf, thicknesses_of(self.model)
+        )
         found = []
         for index in sorted(np.argsort(-ranks, kind="stable")[:_MOST_PROBED_LAYERS].tolist()):
             layer = self.model.layers[index]
             for key in _PROBED:
                 is_free = (index, key) in taken or (key == "kerogen" and (index, "porosity") in taken)
-                if not is_free and not _objection(self.model, index, key) and (value := _value(self.model, index, key)) is not None:
+                if (
+                    not is_free
+                    and not _objection(self.model, index, key)
+                    and (value := _value(self.model, index, key)) is not None
+                ):
                     name, (low, high) = f"{layer_label(layer.name, index)}.{key}", _limits(key, value)
                     found.append(Unknown(name, key, ((index, 1.0),), value, low, high, 0.1 * abs(value) or 0.1, False))
         return found
@@ -114,7 +120,9 @@ class Unknowns:
     def notes(self) -> list[str]:
         """A note for each unknown that does not start from the model's value, as that lies outside its range."""
         moved = (each for each in self.each if _value(self.model, each.targets[0][0], each.key) != each.start)
-        return [f"{each.name} starts from {each.start:.4g}, as the model has no value within its range" for each in moved]
+        return [
+            f"{each.name} starts from {each.start:.4g}, as the model has no value within its range" for each in moved
+        ]
 
     def __len__(self) -> int:
         return len(self.each)
@@ -158,13 +166,17 @@ class Unknowns:
 
         If it is to be `sliced`, a gradient of 0 is made tiny, so that a small change of it gives as many slices.
         """
-        layers, values = list(self.model.layers), self.values(point).tolist()
+        return _model_with(self, tuple(self.values(point).tolist()), sliced)
+
+    def _layers_with(self, values: Sequence[float], sliced: bool) -> list[Layer]:
+        """Return the model's layers with these `values` of the unknowns. See `model_at` for `sliced`."""
+        layers = list(self.model.layers)
         for index, members in self._by_layer.items():
             changes = [(self.each[number].key, ratio * values[number]) for number, ratio in members]
             changes = [(key, value or _FLAT * (sliced and key in _GRADIENTS)) for key, value in changes]
             with errors_under(f"layers.{layer_label(layers[index].name, index)}"):
                 layers[index] = _changed(layers[index], tuple(changes))
-        return self.model.replace(layers=layers)
+        return layers
 
     def is_possible(self, point: FloatArray) -> bool:
         """Whether a rock with the unknowns at `point` can exist."""
@@ -227,7 +239,10 @@ class Unknowns:
         others = sorted({other for index in layers for other, _ in self._by_layer[index]} - {number})
         reach = np.where(self.is_searched, np.inf, _SIGMAS * self.scale)
         limits = np.maximum(self.low, self.start - reach), np.minimum(self.high, self.start + reach)
-        moves: list[Sequence[tuple[int, float]]] = [[], *([(other, side[other])] for other in others for side in limits)]
+        moves: list[Sequence[tuple[int, float]]] = [
+            [],
+            *([(other, side[other])] for other in others for side in limits),
+        ]
         for first, second in product(moves, moves if len(others) < 10 else moves[:1]):
             point = self.start.copy()
             for index, value in (*first, *second, (number, end)):
@@ -238,7 +253,12 @@ class Unknowns:
 def _flattened(given: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the (dotted name, prior) pairs of the user's unknowns, which TOML nests if a name has no quotes."""
     for name, prior in given.items():
-        if isinstance(prior, Mapping) and prior and all(isinstance(each, Mapping | list | tuple) for each in prior.values()) and "range" not in prior:
+        if (
+            isinstance(prior, Mapping)
+            and prior
+            and all(isinstance(each, Mapping | list | tuple) for each in prior.values())
+            and "range" not in prior
+        ):
             yield from _flattened(prior, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", prior
@@ -285,9 +305,13 @@ def _objection(model: Model, index: int, key: str) -> str:
     """Return why the `key` of the layer with this `index` cannot be unknown, with a remedy, or "" if it can."""
     layer, material = model.layers[index], model.layers[index].material
     if key == "thickness":
-        return "the last layer goes on downward, and has no thickness; add a layer under it" * (index == len(model.layers) - 1)
+        return "the last layer goes on downward, and has no thickness; add a layer under it" * (
+            index == len(model.layers) - 1
+        )
     if isinstance(material, SourceRock):
-        return f"a source rock has no {key} of its own; use thickness, {', '.join(_FRACTIONS)}" * (key not in _FRACTIONS)
+        return f"a source rock has no {key} of its own; use thickness, {', '.join(_FRACTIONS)}" * (
+            key not in _FRACTIONS
+        )
     if key in _FRACTIONS:
         return "the layer is not a source rock; give it source_rock = { porosity = 0.3 } in place of its properties"
     if key in _SHEAR and not layer.vs:
@@ -299,7 +323,9 @@ def _objection(model: Model, index: int, key: str) -> str:
         return "the model has no reference frequency for a Q; add an [attenuation] table" * (model.attenuation is None)
     if key in (*OTHER_FORMS, *_GRADIENTS) and getattr(material, own := key.removeprefix("gradient.")) is None:
         return f"the layer is not given by {own}; use one of the keys that it has"
-    return "the layer's gradient is in other keys; name one of those" * bool(key in THOMSEN_KEYS and material.vp is None and graded_rock_of(layer))
+    return "the layer's gradient is in other keys; name one of those" * bool(
+        key in THOMSEN_KEYS and material.vp is None and graded_rock_of(layer)
+    )
 
 
 def _value(model: Model, index: int, key: str) -> float | None:
@@ -325,14 +351,21 @@ def _unknown(model: Model, name: str, key: str, layers: list[int], given: Any) -
     values = [_value(model, index, key) for index in layers]
     keys = dict(given) if isinstance(given, Mapping) else {"range": given}
     if "range" in keys and not (isinstance(keys["range"], list | tuple | np.ndarray) and len(keys["range"]) == 2):
-        raise InputError(f'{keys["range"]!r} is not a range; give (lowest, highest), or a prior such as {{"sigma": "3%"}}')
+        raise InputError(
+            f'{keys["range"]!r} is not a range; give (lowest, highest), or a prior such as {{"sigma": "3%"}}'
+        )
     if isinstance(sigma := keys.get("sigma"), str) and sigma.strip().endswith("%"):
         if not values[0]:
-            raise InputError(f"is {'infinite' if values[0] is None else 0} in the model, so {sigma} of it means nothing; give a number", "sigma")
+            raise InputError(
+                f"is {'infinite' if values[0] is None else 0} in the model, so {sigma} of it means nothing; give a number",
+                "sigma",
+            )
         keys["sigma"] = abs(values[0]) * (_Prior(sigma=sigma.strip().removesuffix("%")).sigma or 0) / 100  # type: ignore[arg-type]
     prior = _Prior(**keys | ({"range": tuple(keys["range"])} if "range" in keys else {}))
     if prior.range is None and (prior.sigma is None or values[0] is None):
-        raise InputError("needs a range" + (", as the layer has no such Q to start from" if prior.sigma else " or a sigma"))
+        raise InputError(
+            "needs a range" + (", as the layer has no such Q to start from" if prior.sigma else " or a sigma")
+        )
     low, high = prior.range or _limits(key, values[0] or 0.0)
     if low >= high:
         raise InputError(f"the range from {low:g} to {high:g} is empty; give (lowest, highest)")
@@ -342,6 +375,12 @@ def _unknown(model: Model, name: str, key: str, layers: list[int], given: Any) -
     ratios = [(each or values[0]) / values[0] if values[0] and key not in _SIGNED else 1.0 for each in values]
     targets = tuple(zip(layers, ratios, strict=True))
     return Unknown(name, key, targets, start, low, high, prior.sigma or np.inf, prior.range is not None)
+
+
+@lru_cache(maxsize=2)
+def _model_with(unknowns: Unknowns, values: tuple[float, ...], sliced: bool) -> Model:
+    """Return the model with these `values` of its `unknowns`. A model is often checked and then used, so it is cached."""
+    return unknowns.model.replace(layers=unknowns._layers_with(values, sliced))
 
 
 @lru_cache(maxsize=2000)

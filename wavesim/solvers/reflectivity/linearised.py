@@ -5,6 +5,7 @@ the media's moduli are kept from one call to the next. `linearised_kernel.py` do
 and receivers within one wavenumber sum, and the direct wave is part of that sum too.
 """
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import lru_cache
@@ -16,7 +17,7 @@ from wavesim.analytic.compiled.media import VTI, Media
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.rock.medium import Medium
-from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, from_complex_lanes, in_complex_lanes
+from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, in_complex_lanes
 from wavesim.machine import require_memory
 from wavesim.problem.run import Run
 from wavesim.problem.shot_setup import ShotSetup
@@ -82,6 +83,8 @@ class LinearisedSolver:
         self._omega = np.pad(omega, (0, -len(omega) % COMPLEX_LANES), mode="edge")
         self._ranges = np.searchsorted(level, np.arange(level[-1] + 1)[:, None] + [0, 1])
         self._table = lru_cache(int(_CACHED_BYTES / (200 * len(omega))))(self._new_table)
+        self._lanes, self._limits = self._batched(self._omega[None]), dict[tuple[bool, bytes], FloatArray]()
+        self._names = list(dict.fromkeys(map(field_of, run.receivers.components)))
         self._quadrature = lru_cache(4)(self._new_quadrature)
 
     def fields(self, shots: Sequence[FlatShot], pool: Executor) -> Fields:
@@ -90,14 +93,14 @@ class LinearisedSolver:
         The first is the response of `shots[0]`. The other shots must have as many layers and differ little from it,
         and each gets the first-order change in the response. The frequencies are shared among the `pool`'s threads.
         """
-        shape = len(shots), len(self._offsets), len(self._omega)
-        fields = {field_of(name): np.zeros(shape, complex) for name in self._run.receivers.components}
+        # The last is a strain, which pressure in a solid needs. Its memory is not touched otherwise.
+        fields = np.zeros((len(self._names) + 1, len(shots), len(self._offsets), len(self._omega)), complex)
         for stack in self._stacks(shots):
             setup = self._setup(stack)
             bands = self._bands(setup, stack)
             for terms in passes_of(setup):
                 self._integrate(stack, terms, bands, fields, pool)
-        return {name: field[..., : self._count] for name, field in fields.items()}
+        return {name: field[..., : self._count] for name, field in zip(self._names, fields, strict=False)}
 
     def _stacks(self, shots: Sequence[FlatShot]) -> Iterator[_Stack]:
         """Yield the integrals whose sum is the record: the model's, and any that take away the direct wave or ghost."""
@@ -112,7 +115,10 @@ class LinearisedSolver:
         is_image = np.arange(len(level)) >= len(shots[0].levels)
         wanted, home = ~is_image[:, None] * kept, layers.index_at(0.0, sources[0])
         is_beside = layers.index_at(0.0, points[0])[:, None] == home
-        is_free, is_mirrored = run.solver.top == "free", run.solver.top == "free" and run.recording.direct_ghost is False
+        is_free, is_mirrored = (
+            run.solver.top == "free",
+            run.solver.top == "free" and run.recording.direct_ghost is False,
+        )
         whole = _Stack(shots, is_free, sources, strengths, points, level, is_image, wanted * is_beside)
         yield whole
         for index, layer in enumerate(home):
@@ -136,13 +142,10 @@ class LinearisedSolver:
 
         Its limits are rounded up to a few fixed values, so that models that differ a little share their nodes.
         """
-        omega = np.abs(self._omega[COMPLEX_LANES - 1 :: COMPLEX_LANES])
-        sampled, vertical = omega[-1] * np.array([omega[0] / omega[-1], 0.5, 1]), setup.scattered_path
-        guided = 1.1 * np.array([guided_wavenumber(setup, each) for each in omega])
-        decayed = np.zeros(len(omega))
-        if np.isfinite(vertical).any():
-            limits = [highest_wavenumber(setup, each, _NEPERS) for each in np.sort(sampled)]
-            decayed += np.interp(omega, np.sort(sampled), limits) if np.isfinite(limits).all() else np.inf
+        omega, vertical = np.abs(self._omega[COMPLEX_LANES - 1 :: COMPLEX_LANES]), setup.scattered_path
+        sampled = np.geomspace(omega[0], omega[-1], 3)
+        guided = np.log([guided_wavenumber(setup, each) for each in sampled])
+        guided, decayed = 1.1 * np.exp(np.interp(np.log(omega), np.log(sampled), guided)), self._decayed(setup, omega)
         if stack.direct.any():  # It never decays between points at one depth, but has no poles.
             guided = np.minimum(guided, np.maximum(decayed, 1.3 * omega / setup.slowest_from_source))
             decayed, vertical = decayed + np.inf, np.minimum(vertical, np.abs(setup.geometry.depth_below_source))
@@ -155,6 +158,26 @@ class LinearisedSolver:
         highest = _rounded_up(np.minimum(guided, decayed).max(), 1)
         bands = self._quadrature(_rounded_up(period, 6), _rounded_up(min(nearest, period), 1) / 2, highest, bessels)
         return [bands(*limits) for limits in zip(guided.tolist(), decayed.tolist(), strict=True)]
+
+    def _decayed(self, setup: ShotSetup, omega: FloatArray) -> FloatArray:
+        """Return the wavenumber [rad/m] at each `omega` [rad/s] above which scattered waves do not reach a receiver.
+
+        It is slow to find, and depends only on the layers down to the receivers, so similar models share it.
+        """
+        count = max(setup.source_layer, setup.receiver_layers.max()) + 1
+        lengths = np.abs(setup.rock.layered.depths()[:count]) + 1e-9
+        parts = (
+            setup.rock.slowest[:count],
+            setup.rock.decay_factors[:count],
+            lengths,
+            setup.scattered_path[[0, -1]] + 1e-9,
+        )
+        key = setup.rock.has_free_top, _rounded_up(np.concatenate(parts), 16).tobytes()
+        if key not in self._limits and np.isfinite(setup.scattered_path).any():
+            sampled = np.linspace(omega[0], omega[-1], 3)
+            limits = [1.05 * highest_wavenumber(setup, each, _NEPERS) for each in sampled]
+            self._limits[key] = np.interp(omega, sampled, limits) if np.isfinite(limits).all() else omega + np.inf
+        return self._limits.get(key, 0 * omega)
 
     def _new_quadrature(
         self, period: float, nearest: float, highest: float, bessels: int
@@ -172,10 +195,10 @@ class LinearisedSolver:
         def bands(propagating: float, negligible: float) -> tuple[Wavenumbers, ...]:
             """Return the main band of wavenumbers for these limits [rad/m], and any evanescent ones as a second."""
             main, *near = quadrature.bands(propagating, negligible)
-            if not near:
-                return (main,)
-            k, weights, functions = zip(*near, strict=True)
-            return main, Wavenumbers(np.concatenate(k), np.concatenate(weights), np.concatenate(functions, axis=1))
+            k, weights, functions = zip((main.k[:0], main.k[:0], main.functions[:, :0]), *near, strict=True)
+            return main, Wavenumbers(
+                np.concatenate(k), np.concatenate(weights), np.ascontiguousarray(np.hstack(functions))
+            )
 
         return bands
 
@@ -194,13 +217,17 @@ class LinearisedSolver:
         stack: _Stack,
         terms: Sequence[Harmonic],
         bands: list[tuple[Wavenumbers, ...]],
-        fields: Fields,
+        fields: ComplexArray,
         pool: Executor,
     ) -> None:
         """Add the azimuthal `terms` of one integral, all P-SV or all SH, to the `fields`, summing over the `bands`."""
         loads = list(dict.fromkeys(term.load for term in terms))
-        rows = np.array([(loads.index(term.load), READINGS.index(term.reading), term.order) for term in terms])
-        variants, media = self._variants(stack, rows, terms[0].sh)
+        targets = [len(self._names) if term.reading == "strain" else self._names.index(term.field) for term in terms]
+        rows = np.column_stack(
+            [[(loads.index(each.load), READINGS.index(each.reading), each.order) for each in terms], targets]
+        )
+        weights = stack.sign * np.array([term.weight for term in terms], complex)
+        variants, media = self._variants(stack, rows, weights, terms[0].sh)
         if not len(variants.point_layer):
             return
         table = aligned_zeros((len(bands), len(media), *self._table(media[0], terms[0].sh)[2].shape[1:]), float)
@@ -209,34 +236,36 @@ class LinearisedSolver:
         of_row = lru_cache(None)(lambda row: np.vstack([load.jumps(stiffness(row), self._omega) for load in loads]))
         jumps = np.array([list(map(of_row, each)) for each in variants.rows[:, variants.source_layer].tolist()])
         jumps = self._batched((jumps * stack.strengths[:, None, None, None]).reshape(-1, 4, len(self._omega)))
-        omega, c66 = self._batched(self._omega[None]), np.zeros(0)
-        if any(term.reading == "strain" for term in terms):
-            c66 = np.zeros((len(stack.shots), len(self._ranges), len(self._omega)), complex)
-            for level, layer in zip(variants.level[~variants.is_image], variants.point_layer, strict=False):
-                c66[:, level] = [stiffness(row).c66 + 0 * self._omega for row in variants.rows[:, layer].tolist()]
         shapes = (
             (2 * len(variants.kinds), LAYER_SLOTS),
             (len(variants.level), POINT_SLOTS + len(terms)),
             (len(stack.shots), len(terms), len(self._ranges), CHUNK),
             (len(stack.shots), len(terms), len(self._offsets)),
         )
+        local = threading.local()
 
         def integrate(index: int) -> None:
             """Sum the plane waves of the batch of frequencies with this `index`, and add them to the fields."""
-            *work, sums = (aligned_zeros((*shape, 2, COMPLEX_LANES), float) for shape in shapes)
-            batch, lanes = Batch(omega[index], table[index], jumps[index], *work), _lanes(index)
-            for band in bands[index]:
-                add_variants(variants, batch, *band, sums)
-            for term, values in zip(terms, from_complex_lanes(sums).swapaxes(0, 1), strict=True):
-                if term.reading == "strain":  # The pressure has c66 times this strain, and both may change.
-                    moduli = c66[..., lanes][:, self._level]
-                    values = np.concatenate([moduli[:1] * values[:1], moduli[0] * values[1:] + (moduli[1:] - moduli[0]) * values[0]])
-                fields[term.field][..., lanes] += stack.sign * term.weight * values
+            if not hasattr(local, "work"):
+                local.work = [aligned_zeros((*shape, 2, COMPLEX_LANES), float) for shape in shapes]
+            batch = Batch(index * COMPLEX_LANES, self._lanes[index], table[index], jumps[index], *local.work)
+            add_variants(variants, batch, *bands[index], fields)
 
         # The highest frequencies cost the most, so the threads end together if they start with those.
         list(pool.map(integrate, reversed(range(len(bands)))))
+        if any(term.reading == "strain" for term in terms):
+            c66 = np.zeros((len(stack.shots), len(self._ranges), len(self._omega)), complex)
+            for level, layer in zip(variants.level[~variants.is_image], variants.point_layer, strict=False):
+                c66[:, level] = [stiffness(row).c66 + 0 * self._omega for row in variants.rows[:, layer].tolist()]
+            # The pressure has c66 times the strain across the line, and both may change.
+            c66, strain, pressure = c66[:, self._level], fields[-1], fields[self._names.index("pressure")]
+            pressure += c66[0] * strain
+            pressure[1:] += (c66[1:] - c66[0]) * strain[0]
+            strain[:] = 0
 
-    def _variants(self, stack: _Stack, terms: IntArray, sh: bool) -> tuple[Variants, list[Medium]]:
+    def _variants(
+        self, stack: _Stack, terms: IntArray, weights: ComplexArray, sh: bool
+    ) -> tuple[Variants, list[Medium]]:
         """Lay out one integral's layers, sources and receivers for the kernel, and list the media that it indexes.
 
         If `sh` is true the layers end at any fluid, which is a free surface to SH waves.
@@ -244,12 +273,18 @@ class LinearisedSolver:
         layers, ground = stack.shots[0].layers, self._run.model.surface[0][1] if self._run.model.surface else 0.0
         sources, points = layers.index_at(0.0, stack.sources[0]), layers.index_at(0.0, stack.points[0])
         fluids = np.flatnonzero(layers.is_fluid() & sh)
-        first, end = fluids[fluids < sources[0]].max(initial=-1) + 1, fluids[fluids > sources[0]].min(initial=len(layers.media))
+        first, end = (
+            fluids[fluids < sources[0]].max(initial=-1) + 1,
+            fluids[fluids > sources[0]].min(initial=len(layers.media)),
+        )
         depths = np.array([each.layers.depths() for each in stack.shots])
         tops = np.column_stack([depths.min(axis=1, initial=ground), depths])
         thickness = np.diff(tops, axis=1, append=tops[:, -1:])[:, first:end]
         media = list(layers.media[first:end])
-        rows, kinds = np.tile(np.arange(len(media)), (len(tops), 1)), np.array([self._table(each, sh)[0] for each in media])
+        rows, kinds = (
+            np.tile(np.arange(len(media)), (len(tops), 1)),
+            np.array([self._table(each, sh)[0] for each in media]),
+        )
         for row, shot in zip(rows, stack.shots, strict=True):
             for layer, medium in enumerate(shot.layers.media[first:end]):
                 if medium is not media[layer]:
@@ -271,15 +306,18 @@ class LinearisedSolver:
         nepers = _NEPERS - self._omega[0].imag * self._duration
         arrays = (
             *(kinds, densities, rows, thickness, is_changed, is_free, sources - first, source_depth, points - first),
-            *(point_depth, stack.level[is_inside], stack.is_image[is_inside], stack.direct[is_inside], self._ranges, terms),
+            *(
+                point_depth,
+                stack.level[is_inside],
+                stack.is_image[is_inside],
+                stack.direct[is_inside],
+                self._ranges,
+                terms,
+                weights,
+            ),
         )
         deepest = (int(each.max(initial=0)) for each in (sources - first, points - first, np.nonzero(is_changed)[1]))
         return Variants._make([*map(np.ascontiguousarray, arrays), float(nepers), *deepest]), media
-
-
-def _lanes(batch: int) -> slice:
-    """Return the slice of the frequencies that are in the SIMD vector with the index `batch`."""
-    return slice(batch * COMPLEX_LANES, (batch + 1) * COMPLEX_LANES)
 
 
 def _rounded_up(values: Array | float, steps: int) -> Array:

@@ -38,10 +38,22 @@ from wavesim.analytic.compiled.matrices import (
 from wavesim.analytic.compiled.media import FLUID
 from wavesim.arrays import Array
 from wavesim.jit.compiling import inlined, serial, subroutine
-from wavesim.jit.complex_simd import conjugate, filled, least_real, load, reciprocal, store, times_i, where_negative
+from wavesim.jit.complex_simd import (
+    conjugate,
+    exp,
+    filled,
+    least_real,
+    load,
+    reciprocal,
+    store,
+    times_i,
+    where_negative,
+)
 from wavesim.jit.intrinsics import flush_denormals
+from wavesim.jit.lanes import COMPLEX_LANES
 from wavesim.solvers.reflectivity.basis import Crossing, carried, crossing, distinct_waves, there_and_back
 from wavesim.solvers.reflectivity.kernel import DOWN, ORDER, PART, READING, field_of_waves, radiated
+from wavesim.solvers.reflectivity.quadrature import Wavenumbers
 
 CHUNK = 8  # wavenumbers that are added to the receivers together, from registers
 # The slots of a layer's plane waves, in the model's row of the work array or in the variant's.
@@ -51,6 +63,7 @@ _R, _T, _PER_EVEN, _PER_ODD, _ALLOWED, _D, _U, LAYER_SLOTS = 14, 18, 22, 26, 30,
 # In the variant's row follow the discontinuities, y, S, the D that frees a sea floor of shear, and the changes.
 _AT_TOP, _AT_BASE, _Y, _S, _SLIP, _NEW_D, _NEW_U = 14, 18, 22, 24, 26, 28, 30
 _FROM_TOP, _FROM_BASE, POINT_SLOTS = 0, 3, 6  # a point's phase matrices, which its readings follow
+_FIELD = 3  # the column of the terms that follows those of the kernel for simulation
 Edge = tuple[Column, Column]  # the even and the odd part of the motion at a boundary
 
 
@@ -63,8 +76,9 @@ class Variants(NamedTuple):
     A source lies in `source_layer`, `source_depth` (variants, sources) [m] under its top, and likewise for the points
     at which the field is read. A point adds to the `level` (a receiver depth) that has the index range
     `receivers[level]`, in a mirror if it `is_image`. `direct` (points, sources) weights the direct wave within a layer.
-    Each row of `terms` has a part of the source, a reading and a Bessel order. Waves are dropped once they decay by
-    `nepers`. The last three are the deepest layers that have a source, a point, and a source or a change.
+    Each row of `terms` has a part of the source, a reading, a Bessel order, and the field to which it adds with its
+    entry in `weights`. Waves are dropped once they decay by `nepers`. The last three are the deepest layers that have a
+    source, a point, and a source or a change.
     """
 
     kinds: Array
@@ -82,6 +96,7 @@ class Variants(NamedTuple):
     direct: Array
     receivers: Array
     terms: Array
+    weights: Array
     nepers: float
     last_source: int
     last_point: int
@@ -89,19 +104,21 @@ class Variants(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """The kernel's arrays for one SIMD vector of frequencies `omega` (1,).
+    """The kernel's arrays for one SIMD vector of frequencies `omega` (1,), of which the first has the index `first`.
 
     `table` has the media's moduli, and `jumps` two rows for each variant, source and part of the source. The work
-    arrays are `layers` (2 layers, LAYER_SLOTS), `points` (points, POINT_SLOTS + terms) and `chunk` (variants, terms,
-    levels, CHUNK), which must be zero.
+    arrays are `layers` (2 layers, LAYER_SLOTS), `points` (points, POINT_SLOTS + terms), `chunk` (variants, terms,
+    levels, CHUNK) and `sums` (variants, terms, receivers). The last two must be zero, and are left so.
     """
 
+    first: int
     omega: Array
     table: Array
     jumps: Array
     layers: Array
     points: Array
     chunk: Array
+    sums: Array
 
 
 class _Node(NamedTuple):
@@ -150,25 +167,29 @@ def _store_phase(work: Array, row: int, first: int, phase: Crossing) -> None:
 
 
 @subroutine
-def _across(work: Array, row: int, i_omega: Vector, distance: float) -> Crossing:
-    """Return the phase matrix that carries the plane waves stored in `work[row]` a vertical `distance` [m]."""
+def _across(kind: int, work: Array, row: int, i_omega: Vector, distance: float) -> Crossing:
+    """Return the phase matrix that carries the waves in `work[row]`, of a layer of this `kind`, a `distance` [m] down."""
+    if distance == 0:
+        return filled(1.0), filled(0.0), filled(1.0)
+    if kind >= FLUID:  # It has one wave, so one exponential will do.
+        phase = exp(i_omega * load(work, (row, _Q)) * -distance)
+        return phase, filled(0.0), phase
     return crossing(load_column(work, row, _Q), load(work, (row, _G)), i_omega, distance)
 
 
 @subroutine
-def _set_waves(stack: Variants, batch: Batch, variant: int, layer: int, p: Vector, i_omega: Vector) -> None:
-    """Store the plane waves of one `layer` in one `variant` of the model, at the horizontal slowness `p` [s/m]."""
-    medium, work = _medium(stack, batch, variant, layer), batch.layers
-    row, q = 2 * layer + (variant > 0), vertical_slownesses(medium, p, i_omega)
+def _set_waves(medium: Layer, thickness: float, work: Array, row: int, p: Vector, i_omega: Vector) -> None:
+    """Store in `work[row]` the plane waves of slowness `p` [s/m] in a `medium`, and their phases over a `thickness` [m]."""
+    q = vertical_slownesses(medium, p, i_omega)
     waves, g = distinct_waves(medium, p, q)
     store_column(work, row, _Q, q)
     store(work, (row, _G), g)
     store_matrix(work, row, _EVEN, waves[0])
     store_matrix(work, row, _ODD, waves[1])
-    _store_phase(work, row, _PHASE, crossing(q, g, i_omega, stack.thickness[variant, layer]))
+    _store_phase(work, row, _PHASE, _across(medium[0], work, row, i_omega, thickness))
 
 
-@subroutine
+@inlined
 def _reach(stack: Variants, batch: Batch, p: Vector, i_omega: Vector) -> tuple[int, bool]:
     """Store the model's plane waves of slowness `p` [s/m], down to the layer under which they are too weak to matter.
 
@@ -176,7 +197,7 @@ def _reach(stack: Variants, batch: Batch, p: Vector, i_omega: Vector) -> tuple[i
     """
     lost = at_receivers = filled(0.0)  # nepers, from the base of the sources' layer on
     for layer in range(len(stack.kinds)):
-        _set_waves(stack, batch, 0, layer, p, i_omega)
+        _set_waves(_medium(stack, batch, 0, layer), stack.thickness[0, layer], batch.layers, 2 * layer, p, i_omega)
         if layer > stack.last_source:
             first, second = i_omega * load(batch.layers, (2 * layer, _Q)), i_omega * load(batch.layers, (2 * layer, 1))
             lost = lost + where_negative(first - second, first, second) * stack.thickness[0, layer]
@@ -187,7 +208,7 @@ def _reach(stack: Variants, batch: Batch, p: Vector, i_omega: Vector) -> tuple[i
     return len(stack.kinds) - 1, stack.is_free[1]
 
 
-@subroutine
+@inlined
 def _factorise(stack: Variants, work: Array, last: int, has_base: bool, deepest: int) -> None:
     """Run Kennett's recursion up from the `last` layer, and store its matrices in `work` from the `deepest` layer up.
 
@@ -219,7 +240,7 @@ def _motion(waves: Motions, down: Column, up: Column) -> Edge:
     return applied(waves[0], added(down, up, 1.0)), applied(waves[1], added(down, up, -1.0))
 
 
-@subroutine
+@inlined
 def _sent(stack: Variants, batch: Batch, node: _Node, variant: int, source: int) -> tuple[Column, Column]:
     """Return the amplitudes (down, up) of the plane waves that one `source` radiates in one `variant` of the model."""
     waves = _motions(batch.layers, 2 * stack.source_layer[source] + (variant > 0), _EVEN)
@@ -227,7 +248,7 @@ def _sent(stack: Variants, batch: Batch, node: _Node, variant: int, source: int)
     return radiated(batch.jumps, (variant * len(stack.source_layer) + source) * parts + node.part, node.p, waves)
 
 
-@subroutine
+@inlined
 def _edges(stack: Variants, batch: Batch, node: _Node, variant: int, layer: int) -> tuple[Edge, Edge]:
     """Return the motion at the top and the base of a `layer` in one `variant`, from its sources and the model's D, U."""
     work, row = batch.layers, 2 * layer + (variant > 0)
@@ -238,9 +259,13 @@ def _edges(stack: Variants, batch: Batch, node: _Node, variant: int, layer: int)
             sent, depth = _sent(stack, batch, node, variant, source), stack.source_depth[variant, source]
             if layer < node.last or node.has_base:
                 distance = stack.thickness[variant, layer] - depth
-                at_base = added(at_base, carried(_across(work, row, node.i_omega, distance), sent[0]), 1.0)
+                at_base = added(
+                    at_base, carried(_across(stack.kinds[layer], work, row, node.i_omega, distance), sent[0]), 1.0
+                )
             if layer > 0 or stack.is_free[0]:
-                at_top = added(at_top, carried(_across(work, row, node.i_omega, depth), sent[1]), 1.0)
+                at_top = added(
+                    at_top, carried(_across(stack.kinds[layer], work, row, node.i_omega, depth), sent[1]), 1.0
+                )
     waves = _motions(work, row, _EVEN)
     return _motion(waves, down, at_top), _motion(waves, at_base, up)
 
@@ -257,7 +282,7 @@ def _combined(a: Edge, b: Edge, factor: float) -> Edge:
     return added(a[0], b[0], factor), added(a[1], b[1], factor)
 
 
-@subroutine
+@inlined
 def _set_discontinuities(stack: Variants, batch: Batch, node: _Node, variant: int) -> int:
     """Store the extra motion at the top and base of each layer that a `variant` changes, or that holds a source.
 
@@ -268,7 +293,8 @@ def _set_discontinuities(stack: Variants, batch: Batch, node: _Node, variant: in
         if stack.is_changed[variant, layer]:
             top, base = _edges(stack, batch, node, 0, layer)
             if variant:
-                _set_waves(stack, batch, variant, layer, node.p, node.i_omega)
+                medium, thickness = _medium(stack, batch, variant, layer), stack.thickness[variant, layer]
+                _set_waves(medium, thickness, batch.layers, 2 * layer + 1, node.p, node.i_omega)
                 new_top, new_base = _edges(stack, batch, node, variant, layer)
                 top, base = _combined(new_top, top, -1.0), _combined(new_base, base, -1.0)
             store_matrix(batch.layers, 2 * layer + 1, _AT_TOP, top[0] + top[1])
@@ -277,7 +303,7 @@ def _set_discontinuities(stack: Variants, batch: Batch, node: _Node, variant: in
     return deepest
 
 
-@subroutine
+@inlined
 def _substitute_up(stack: Variants, work: Array, node: _Node, variant: int, deepest: int) -> Column:
     """Carry a variant's discontinuities up from the `deepest` changed layer, storing each interface's y and S.
 
@@ -312,7 +338,7 @@ def _substitute_up(stack: Variants, work: Array, node: _Node, variant: int, deep
     return applied(inverse((even[2], even[3], odd[2], odd[3])), (-below[0][1], -below[1][1]))
 
 
-@subroutine
+@inlined
 def _substitute_down(work: Array, node: _Node, down: Column, deepest: int, until: int) -> None:
     """Store a variant's changes in D and U in the layers down to `until`, given the change `down` in the first D.
 
@@ -333,7 +359,7 @@ def _substitute_down(work: Array, node: _Node, down: Column, deepest: int, until
         store_column(work, row + 1, _NEW_U, up)
 
 
-@subroutine
+@inlined
 def _amplitudes_at(stack: Variants, batch: Batch, node: _Node, variant: int, point: int) -> tuple[Column, Column]:
     """Return the amplitudes (down, up) at a `point` in one `variant`, from the model's D and U and the direct wave.
 
@@ -343,9 +369,9 @@ def _amplitudes_at(stack: Variants, batch: Batch, node: _Node, variant: int, poi
     row = 2 * layer + (variant > 0)
     from_top = from_base = filled(0.0), filled(0.0), filled(0.0)
     if layer > 0 or stack.is_free[0]:
-        from_top = _across(work, row, node.i_omega, depth)
+        from_top = _across(stack.kinds[layer], work, row, node.i_omega, depth)
     if layer < node.last or node.has_base:
-        from_base = _across(work, row, node.i_omega, stack.thickness[variant, layer] - depth)
+        from_base = _across(stack.kinds[layer], work, row, node.i_omega, stack.thickness[variant, layer] - depth)
     if not variant:
         _store_phase(batch.points, point, _FROM_TOP, from_top)
         _store_phase(batch.points, point, _FROM_BASE, from_base)
@@ -355,13 +381,15 @@ def _amplitudes_at(stack: Variants, batch: Batch, node: _Node, variant: int, poi
         if weight != 0:
             sent, below = _sent(stack, batch, node, variant, source), depth - stack.source_depth[variant, source]
             if stack.point_depth[0, point] >= stack.source_depth[0, source]:
-                down = added(down, carried(_across(work, row, node.i_omega, below), sent[0]), weight)
+                down = added(
+                    down, carried(_across(stack.kinds[layer], work, row, node.i_omega, below), sent[0]), weight
+                )
             else:
-                up = added(up, carried(_across(work, row, node.i_omega, -below), sent[1]), weight)
+                up = added(up, carried(_across(stack.kinds[layer], work, row, node.i_omega, -below), sent[1]), weight)
     return down, up
 
 
-@subroutine
+@inlined
 def _read(stack: Variants, batch: Batch, node: _Node, variant: int, slot: int, weight: float) -> None:
     """Add `weight` times each point's readings, or their changes in a `variant`, to `batch.chunk[..., slot]`.
 
@@ -384,7 +412,11 @@ def _read(stack: Variants, batch: Batch, node: _Node, variant: int, slot: int, w
         for term in range(len(stack.terms)):
             if stack.terms[term, PART] != node.part:
                 continue
-            field, medium, waves = stack.terms[term, READING], _medium(stack, batch, 0, layer), _motions(work, row, _EVEN)
+            field, medium, waves = (
+                stack.terms[term, READING],
+                _medium(stack, batch, 0, layer),
+                _motions(work, row, _EVEN),
+            )
             value = field_of_waves(field, medium, waves, p, i_omega, down, up)
             if not variant:
                 store(batch.points, (point, POINT_SLOTS + term), value)
@@ -397,7 +429,7 @@ def _read(stack: Variants, batch: Batch, node: _Node, variant: int, slot: int, w
             store(batch.chunk, at, load(batch.chunk, at) + value * (sign * weight))
 
 
-@subroutine
+@inlined
 def _add_chunk(stack: Variants, chunk: Array, variant: int, functions: Array, first: int, sums: Array) -> None:
     """Add one variant's `chunk` of wavenumbers, from the index `first`, to the receivers' `sums`, and clear the chunk.
 
@@ -420,15 +452,10 @@ def _add_chunk(stack: Variants, chunk: Array, variant: int, functions: Array, fi
                 store(sums, at, total + b[0] * f4[x] + b[1] * f5[x] + b[2] * f6[x] + b[3] * f7[x])
 
 
-@serial
-def add_variants(stack: Variants, batch: Batch, k: Array, weights: Array, functions: Array, sums: Array) -> None:
-    """Add the wavenumbers `k` [rad/m] to the wavenumber integrals of a model's response and of its changes, in place.
-
-    `sums` is (variants, terms, receivers) of complex SIMD vectors. Variant 0 gets the response, and each other the
-    first-order change from it. `weights` are the quadrature's, and `functions` (orders, wavenumbers or more, receivers)
-    has cos(kx) and sin(kx), or Jn(kx).
-    """
-    flushed, omega, work = flush_denormals(True), load(batch.omega, (0,)), batch.layers
+@inlined
+def _add_wavenumbers(stack: Variants, batch: Batch, band: Wavenumbers) -> None:
+    """Add one `band` of wavenumbers to `batch.sums`, the integrals of a model's response and of its changes."""
+    (k, weights, functions), omega, work = band, load(batch.omega, (0,)), batch.layers
     i_omega, per_omega, needed = times_i(omega), reciprocal(omega), max(stack.last_point, stack.last_changed)
     for first in range(0, len(k), CHUNK):
         for index in range(first, min(first + CHUNK, len(k))):
@@ -450,5 +477,26 @@ def add_variants(stack: Variants, batch: Batch, k: Array, weights: Array, functi
                             store_matrix(work, 2 * layer, _D, load_matrix(work, 2 * layer + 1, _NEW_D))
                     _read(stack, batch, node, variant, index - first, weights[index])
         for variant in range(len(stack.rows)):
-            _add_chunk(stack, batch.chunk, variant, functions, first, sums)
+            _add_chunk(stack, batch.chunk, variant, functions, first, batch.sums)
+
+
+@serial
+def add_variants(stack: Variants, batch: Batch, main: Wavenumbers, near: Wavenumbers, fields: Array) -> None:
+    """Add a model's response, and its first-order change in each variant, to `fields` for one batch of frequencies.
+
+    `fields` is complex, (fields, variants, receivers, frequencies). The integral is over the `main` band of wavenumbers
+    and the evanescent ones that receivers `near` the source need.
+    """
+    flushed, sums = flush_denormals(True), batch.sums
+    for band in (main, near):
+        _add_wavenumbers(stack, batch, band)
+    for variant in range(len(sums)):
+        for term in range(len(stack.terms)):
+            field, weight = fields[stack.terms[term, _FIELD], variant], stack.weights[term]
+            for receiver in range(len(field)):
+                real, imaginary = sums[variant, term, receiver, 0], sums[variant, term, receiver, 1]
+                values = field[receiver, batch.first : batch.first + COMPLEX_LANES]
+                for lane in range(COMPLEX_LANES):
+                    values[lane] += weight * complex(real[lane], imaginary[lane])
+                store(sums, (variant, term, receiver), filled(0.0))
     flush_denormals(flushed)
