@@ -122,16 +122,16 @@ def _fk_spectra(weights: Weights, columns: ComplexArray, residual: ComplexArray)
         yield spectra, np.abs(left) / np.sqrt(2 * np.mean(traces.taper[panel] ** 2))
 
 
-def noise_along(weights: Weights, columns: ComplexArray, residual: ComplexArray) -> tuple[FloatArray, float]:
-    """Return the variance of a whitened `residual` at the dips that `columns` have: for each frequency bin, and in all.
+def noise_along(weights: Weights, columns: ComplexArray, residual: ComplexArray) -> tuple[float, float]:
+    """Return the variance of a whitened `residual` at the frequencies and dips of `columns`, and its standard error.
 
-    It is 1 for white noise, and up to the number of traces for a residual that is as coherent as the columns are.
+    It is 1 for white noise, and up to the number of traces for a residual that is as coherent as the columns are. The
+    standard error is that for white noise.
     """
-    noise, total = np.zeros((2, residual.shape[1]))
-    for spectra, amplitude in _fk_spectra(weights, columns, residual):
-        power = (np.abs(spectra) ** 2).sum(axis=0) + 1e-300
-        noise, total = noise + (power * amplitude**2).sum(axis=0), total + power.sum(axis=0)
-    return gaussian_filter1d(noise / total, max(len(total) / 16, 1.5)), float(noise.sum() / total.sum())
+    pairs = [((np.abs(spectra) ** 2).sum(axis=0), left**2) for spectra, left in _fk_spectra(weights, columns, residual)]
+    power, noise = (np.vstack(each) for each in zip(*pairs, strict=True))
+    power = (power + 1e-300) / (power + 1e-300).sum()
+    return float(np.sum(power * noise)), float(np.sqrt(np.sum(power**2) / np.mean(weights.traces.taper**2)))
 
 
 def score_covariances(weights: Weights, columns: ComplexArray, residual: ComplexArray) -> list[FloatArray]:

@@ -153,7 +153,7 @@ class WaveformMisfit:
             self, weights=Weights.from_residual(self.traces, self.traces.data - self.predicted(trial), least)
         )
 
-    def noise_in(self, trial: Trial) -> tuple[FloatArray, float]:
+    def noise_in(self, trial: Trial) -> tuple[float, float]:
         """Return the variance of the part of a `trial`'s residual that resembles its derivatives, as `noise_along` does."""
         rows, scale = as_reals(trial.columns), self.problem.unknowns.scale
         sizes, directions = np.linalg.eigh(rows @ rows.T * np.outer(scale, scale))

@@ -28,7 +28,6 @@ from wavesim.survey.wavelets.spectra import Synthesis
 _RIVAL = 9.21  # the excess of chi-squared that rejects a model at 99 %, with two degrees of freedom
 _MOST_OF_RANGE, _MOST_OF_PRIOR = 0.6, 0.85  # an interval that covers this fraction of them is not constrained
 _FAR_FROM_PRIOR = 3.5  # sigmas
-_COHERENT = 2.0  # the factor on the variances above which correlated energy outweighs the rest of the noise
 _LITTLE_EXPLAINED = 60.0  # the chi-squared that a prediction must explain, beyond that of a wavelet fitted to noise
 
 
@@ -117,9 +116,9 @@ def _residual_warnings(misfit: WaveformMisfit, best: Trial, explained: float) ->
         yield f"{problem}; check the window, the band and the data's geometry"
         return
     found = leftover(misfit, best)
-    if found.is_significant or variance > _COHERENT:
+    if found.is_significant or variance > 1:
         problem = f"the best model explains {percent(explained)} of the data, and leaves coherent energy {found.sigmas:.0f} sigmas above the noise"
-        widened = f", although they are widened {np.sqrt(variance):.1f} times for it" if variance > _COHERENT else ""
+        widened = f", although they are widened {np.sqrt(variance):.1f} times for it" if variance > 1 else ""
         advice = [f"make {' or '.join(found.suspects)} unknown"] if found.suspects else []
         advice += ['set wavelet = "estimate"'] * (misfit.problem.wavelet != "estimate")
         advice += ["add layers where the residual shows events", "leave them out of the window"]

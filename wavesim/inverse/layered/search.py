@@ -29,7 +29,6 @@ _LEAST_NOISE = 1e-3  # the variance of the noise, as a fraction of the data's
 _ADVANCE, _DELAY = 0.15, 0.5  # how early or late the wavelet may be, as fractions of the time at the window's end
 _HOPELESS = 30.0  # the excess of chi-squared at which a model is not carried into the next band
 _DAMPING, _MARGIN, _ALIKE, _FEW, _MOST_MINIMA = 2.0, 0.3, 0.04, 3, 6
-ENOUGH = 0.02
 _DISTINCT = 9.0  # the chi-squared between two models above which they are different minima
 
 
@@ -82,7 +81,7 @@ def descend(misfit: WaveformMisfit, best: Trial, enough: float, known: list[Tria
         damped = _with_springs(trial, springs, point - start)
         if damped.cost < least:
             best, least, gain = trial, damped.cost, gauss_newton_step(damped, unknowns, is_free)[1]
-            is_hopeless = known and best.cost - 4 * gain > known[0].cost + _margin(misfit, known[0])
+            is_hopeless = known and best.cost - 4 * gain > known[0].cost + (_margin(misfit, known[0]) if damping else _HOPELESS)
             if gain < enough or is_hopeless or _is_known(best, known, 0.0):
                 raise _Converged
         # An impossible rock costs what the nearest possible one does, plus a steep penalty.
@@ -105,6 +104,11 @@ def _with_springs(trial: Trial, springs: FloatArray, stretch: FloatArray) -> Tri
     """Return a `trial` with the sum of `springs` times `stretch` squared added to its misfit and its derivatives."""
     cost, gradient = trial.cost + springs @ stretch**2, trial.gradient + springs * stretch
     return trial._replace(cost=cost, gradient=gradient, hessian=trial.hessian + np.diag(springs))
+
+
+def enough_for(misfit: WaveformMisfit) -> float:
+    """Return the gain in chi-squared at which a last descent stops. It is larger if the residual is coherent."""
+    return 0.02 if misfit.weights.divisor == 1 else 0.3
 
 
 def _doubt(misfit: WaveformMisfit, best: Trial) -> float:
@@ -190,7 +194,7 @@ def calibrated(misfit: WaveformMisfit, point: FloatArray) -> tuple[WaveformMisfi
     trial = descend(misfit, trial, 0.01 * _doubt(misfit, trial) + 0.5, [], _DAMPING * _doubt(misfit, trial))
     per_coefficient = _WORTHWHILE / (misfit.problem.groups.max() + 1)
     misfit = misfit.with_best_size(trial.point, _SEARCH_WAVELET, lambda cost, count: per_coefficient * cost * count)
-    misfit = misfit.divided(max(misfit.noise_in(trial)[1], _LEAST_NOISE))
+    misfit = misfit.divided(max(misfit.noise_in(trial)[0], _LEAST_NOISE))
     trial = misfit.at(trial.point, True)
     return misfit, [descend(misfit, trial, 0.5, [], _DAMPING * _doubt(misfit, trial))]
 
@@ -229,7 +233,7 @@ def with_minimum(misfit: WaveformMisfit, point: FloatArray, minima: list[Trial],
     They are sorted from the best down, and each that is as good as a better one is dropped.
     """
     doubt, kept, alike = _doubt(misfit, minima[0]), list[Trial](), _alike(misfit, minima[0]) * is_rough
-    enough, damping = (max(0.5, 0.002 * doubt), _DAMPING * doubt) if is_rough else (ENOUGH, 0.0)
+    enough, damping = (max(0.5, 0.002 * doubt), _DAMPING * doubt) if is_rough else (enough_for(misfit), 0.0)
     found = descend(misfit, misfit.at(point, True), enough, minima, damping)
     for trial in sorted([*minima, found], key=attrgetter("cost")):
         if not _is_known(trial, kept, alike):

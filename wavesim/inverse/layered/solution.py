@@ -7,13 +7,13 @@ import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.inverse.layered.misfit import FitProblem, Trial, WaveformMisfit
-from wavesim.inverse.layered.search import ENOUGH, calibrated, descend, hopeful, scanned, with_minimum
+from wavesim.inverse.layered.search import calibrated, descend, enough_for, hopeful, scanned, with_minimum
 from wavesim.inverse.wavelets import SIZES
 from wavesim.inverse.windows import Band
 
 _LEAST_VARIANCE = 0.03  # of a part of a trace, as a fraction of its mean
 _PER_COEFFICIENT = 3.0  # the chi-squared that each further coefficient of a wavelet must gain; Akaike's is 2
-_CHANCE = 1.3  # the variance along the derivatives, at one frequency, that white noise often reaches
+_SIGNIFICANT = 4.0  # standard errors
 _MOVED = 4.0  # the gain in chi-squared after which the weights are estimated again
 _ROUNDS = 4  # of weighting and descending, at most
 
@@ -53,15 +53,27 @@ def _settled(misfit: WaveformMisfit, point: FloatArray, may_share: bool) -> tupl
     for done in range(1, _ROUNDS + 1):
         size, misfit = misfit.size, misfit.reweighted(misfit.at(point), _LEAST_VARIANCE)
         trial = misfit.at(point, True)
-        tempered = misfit.divided(factors := np.maximum(misfit.noise_in(trial)[0] / _CHANCE, 1))
-        misfit = tempered.with_best_size(point, SIZES[-1], lambda cost, count: _PER_COEFFICIENT * count)
+        weighted, misfit = misfit, _tempered(misfit, trial)
+        misfit = misfit.with_best_size(point, SIZES[-1], lambda cost, count: _PER_COEFFICIENT * count)
         misfit = _shared_if_alike(misfit, point) if may_share and done == 2 else misfit
-        is_same = misfit.size == size and factors.max() == 1 and misfit.problem is tempered.problem
-        best = descend(misfit, trial if is_same else misfit.at(point, True), ENOUGH, [])
+        is_same = misfit.size == size and misfit.weights is weighted.weights and misfit.problem is weighted.problem
+        best = descend(misfit, trial if is_same else misfit.at(point, True), enough_for(misfit), [])
         moved, point = best.point - point, best.point
         if done > 1 and size == misfit.size and moved @ best.hessian @ moved < 1:
             break
     return misfit, [best]
+
+
+def _tempered(misfit: WaveformMisfit, trial: Trial) -> WaveformMisfit:
+    """Return the misfit with less weight on the data, if a `trial`'s residual is more coherent than noise would be.
+
+    A wrong speed makes an error in phase that grows with frequency, so the weight then falls as 1 / frequency, and each
+    octave counts about equally.
+    """
+    (variance, error), traces = misfit.noise_in(trial), misfit.traces
+    if variance < 1 + _SIGNIFICANT * error:
+        return misfit
+    return misfit.divided(np.maximum(variance * traces.frequency[traces.bins] / np.sqrt(np.prod(traces.band)), 1))
 
 
 def _shared_if_alike(misfit: WaveformMisfit, point: FloatArray) -> WaveformMisfit:
