@@ -92,5 +92,7 @@ def test_the_derivatives_are_the_central_differences_of_simulations(case, spread
             # Near 0 Hz, where no band lies, rounding spoils both methods' derivatives by anisotropy.
             exact, traces = np.diff(more[name].data - less[name].data, 2) / 2e-4, np.diff(traces, 2)
             # Some changes have no effect, such as gamma's on P-SV waves.
-            error = np.linalg.norm(traces[index] / 1e-7 - exact) / (np.linalg.norm(exact) + np.linalg.norm(traces[0]) / 20)
+            error = np.linalg.norm(traces[index] / 1e-7 - exact) / (
+                np.linalg.norm(exact) + np.linalg.norm(traces[0]) / 20
+            )
             assert error < 2e-3, (name, index)

@@ -62,7 +62,10 @@ def _vertical_time(model: ws.Model, name: str) -> float:
 
 def _case(true: ws.Run, start: ws.Model, sigmas: dict[str, float], level: float, seed: int) -> Case:
     """Simulate the `true` run, add noise at the fraction `level` of the target's peak, and set up a fit from `start`."""
-    clean, target, top = ws.simulate(true)["pressure"], *(_vertical_time(true.model, each) for each in ("shale", "chalk"))
+    clean, target, top = (
+        ws.simulate(true)["pressure"],
+        *(_vertical_time(true.model, each) for each in ("shale", "chalk")),
+    )
     noise = level * float(np.abs(clean.select(slice(8)).window(target - 0.04, target + 0.15)).max())
     unknowns: dict[str, Any] = {TARGET[0]: (5, 150), TARGET[1]: (0, 0.5)}
     unknowns |= {name: {"sigma": sigma} for name, sigma in sigmas.items()}
@@ -94,7 +97,9 @@ def seeded(seed: int, method: str = "reflectivity", fault: str = "") -> Case:
     for name in _OVERBURDEN:
         thickness = _value(model, f"{name}.thickness") * random.uniform(0.6, 1.2) * (0.35 if is_grid else 1)
         model = model.with_layer(name, thickness=thickness, vp=_value(model, f"{name}.vp") * random.uniform(0.95, 1.05))
-    for name, limits in zip((*TARGET, "nordland.qp", "hordaland.qp"), ((10, 120), (0.1, 0.4), (70, 130), (70, 130)), strict=True):
+    for name, limits in zip(
+        (*TARGET, "nordland.qp", "hordaland.qp"), ((10, 120), (0.1, 0.4), (70, 130), (70, 130)), strict=True
+    ):
         model = _with_value(model, name, random.uniform(*limits))
     sigmas = {f"{name}.vp": 0.02 * _value(model, f"{name}.vp") for name in _OVERBURDEN}
     sigmas |= {"chalk.thickness": 15.0, "hordaland.thickness": 15.0, "nordland.qp": 15.0, "hordaland.qp": 15.0}
@@ -102,7 +107,9 @@ def seeded(seed: int, method: str = "reflectivity", fault: str = "") -> Case:
     for name, sigma in sigmas.items():
         start = _with_value(start, name, _value(model, name) + sigma * random.normal())
     wavelet = ws.Ricker(frequency=25, phase=random.uniform(-180, 180), delay=random.uniform(-0.01, 0.01))
-    source = true.source.replace(wavelet=wavelet, amplitude=10 ** random.uniform(8, 10), spreading="line" if is_grid else "point")
+    source = true.source.replace(
+        wavelet=wavelet, amplitude=10 ** random.uniform(8, 10), spreading="line" if is_grid else "point"
+    )
     level, step = np.exp(random.uniform(np.log(1 / 30), np.log(1 / 3))), random.choice([12.5, 25.0])
     receivers = true.receivers.replace(offset={"start": 100, "stop": 1200 if is_grid else 3000, "step": step})
     recording = true.recording.replace(end=_vertical_time(model, "shale") + (0.75 if is_grid else 0.9))
@@ -119,7 +126,13 @@ def _split(model: ws.Model, name: str, parts: list[tuple[float, float]]) -> ws.M
     index = [each.name for each in model.layers].index(name)
     whole = model.layers[index]
     layers = [
-        whole.replace(name="" if number else name, thickness=fraction * (whole.thickness or 0), vp=factor * whole.vp, vs=factor * whole.vs, density=whole.density * factor**0.25)
+        whole.replace(
+            name="" if number else name,
+            thickness=fraction * (whole.thickness or 0),
+            vp=factor * whole.vp,
+            vs=factor * whole.vs,
+            density=whole.density * factor**0.25,
+        )
         for number, (fraction, factor) in enumerate(parts)
     ]
     return model.replace(layers=[*model.layers[:index], *layers, *model.layers[index + 1 :]])
@@ -161,10 +174,16 @@ def linearised_widths(case: Case) -> dict[str, float]:
         return (ws.simulate(true.replace(**changes))["pressure"].data - clean.data) / step
 
     steps = {name: 1e-6 * value for name, value in case.truth.items()}
-    columns = [slope(step, model=_with_value(true.model, name, case.truth[name] + step)) for name, step in steps.items()]
+    columns = [
+        slope(step, model=_with_value(true.model, name, case.truth[name] + step)) for name, step in steps.items()
+    ]
     for key, step in (("phase", 1e-3), ("delay", 1e-7)):
-        columns.append(slope(step, source=true.source.replace(wavelet=wavelet.replace(**{key: getattr(wavelet, key) + step}))))
-    first, last = (np.hypot(case.window[end], clean.offset / case.window["velocity"])[:, None] for end in ("start", "end"))
+        columns.append(
+            slope(step, source=true.source.replace(wavelet=wavelet.replace(**{key: getattr(wavelet, key) + step})))
+        )
+    first, last = (
+        np.hypot(case.window[end], clean.offset / case.window["velocity"])[:, None] for end in ("start", "end")
+    )
     spectra = np.fft.rfft(np.array([*columns, clean.data]) * ((clean.time >= first) & (clean.time <= last)))
     frequency = np.fft.rfftfreq(clean.shape[1], clean.interval)
     rows = spectra[..., (frequency >= BAND[0]) & (frequency <= BAND[1])].reshape(len(spectra), -1)

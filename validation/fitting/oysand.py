@@ -90,7 +90,14 @@ def _secular(speed: float, model: ws.Model, wavelength: float) -> float:
         rock, density = model.stiffness(index, speed / wavelength), layer.density / 2000
         p, s = (density / (speed * np.sqrt(rock.density / (each + 0j)).real) ** 2 for each in (rock.c33, rock.c55))
         ratio = 1 - 2 * s / p
-        system = np.array([[0, 1, 1 / s, 0], [-ratio, 0, 0, 1 / p], [4 * s * (1 - s / p) - density, 0, 0, ratio], [0, -density, -1, 0]])
+        system = np.array(
+            [
+                [0, 1, 1 / s, 0],
+                [-ratio, 0, 0, 1 / p],
+                [4 * s * (1 - s / p) - density, 0, 0, ratio],
+                [0, -density, -1, 0],
+            ]
+        )
         if layer.thickness is None:
             rates, vectors = np.linalg.eig(system)
             decaying = vectors[:, np.argsort(rates.real)[:2]].real

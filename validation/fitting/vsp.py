@@ -22,7 +22,11 @@ def fitted(seed: int, component: str = "vz", method: str = "reflectivity", threa
     run = ws.Run(
         model=ws.Model(layers=layers, attenuation=ws.Attenuation(frequency=40, law="constant_q")),  # type: ignore[arg-type]
         source=ws.Source(
-            kind="force_z", x=0, z=0, spreading="point" if method == "reflectivity" else "line", wavelet=ws.Ricker(frequency=40, phase=60)
+            kind="force_z",
+            x=0,
+            z=0,
+            spreading="point" if method == "reflectivity" else "line",
+            wavelet=ws.Ricker(frequency=40, phase=60),
         ),
         receivers=ws.Receivers(x=30, z=np.arange(160.0, 1301, 20), components=component, **fibre),  # type: ignore[arg-type]
         recording=ws.Recording(end=0.7, interval=0.002),

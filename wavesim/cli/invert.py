@@ -1,7 +1,6 @@
 """wavesim invert: fit a source rock to a table of coefficients, and report the solutions."""
 
 import json
-import math
 from collections.abc import Container
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import typer
 
 from wavesim.cli.options import parse_bounds, parse_settings
-from wavesim.cli.outputs import aligned, require_outputs
+from wavesim.cli.outputs import aligned, require_outputs, with_interval
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
 from wavesim.inverse.source_rock.invert import invert
@@ -77,16 +76,7 @@ def _solution_table(found: Inversion) -> str:
     rows = [["", *(_HEADINGS.get(name, name) for name in names), "misfit"]]
     for number, each in enumerate(found.solutions, start=1):
         values = [getattr(each if hasattr(each, name) else each.rock, name) for name in names]
-        cells = [_with_interval(value, *each.intervals[name]) for name, value in zip(names, values, strict=True)]
+        cells = [with_interval(value, *each.intervals[name]) for name, value in zip(names, values, strict=True)]
         rows.append([str(number), *cells, f"{each.misfit:.2g}"])
     basis = f"{100 * CONFIDENCE:g} % intervals, from {found.count:,} numbers with noise of {found.noise:.2g}"
     return "\n".join([*aligned(rows), f"In brackets: {basis}."])
-
-
-def _with_interval(value: float, low: float, high: float) -> str:
-    """Format a value and its interval as "value [low, high]", or as "value (held)" if the interval has no width.
-
-    The number of decimals is chosen to show two digits of the interval's width, but is kept between one and four.
-    """
-    digits = min(max(1 - math.floor(math.log10(high - low or 1e-2)), 1), 4)
-    return f"{value:.{digits}f} " + (f"[{low:.{digits}f}, {high:.{digits}f}]" if low < high else "(held)")

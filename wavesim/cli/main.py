@@ -210,6 +210,39 @@ def invert(
 
 
 @app.command()
+def fit(
+    fit_file: Annotated[Path, typer.Argument(metavar="FIT.toml")],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="DIR", help="Default: out/NAME beside the fit file.")
+    ] = None,
+    settings: Settings = None,
+    threads: Annotated[int | None, typer.Option(metavar="N", help="Default: all available cores.")] = None,
+) -> None:
+    """Fit flat layers to recorded waveforms, with 95 % intervals."""
+    with reported():
+        from wavesim.cli.fit import fit_command
+
+        fit_command(fit_file, output or fit_file.parent / "out" / fit_file.stem, settings or [], threads)
+
+
+@app.command()
+def noise(
+    segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy | FILE.npz")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="The noisy gather, as SEG-Y or .npz.")],
+    rms: Annotated[float | None, typer.Option(metavar="S", help="The noise's RMS, in the traces' unit.")] = None,
+    fraction: Annotated[float | None, typer.Option(metavar="F", help="Or its RMS over the traces' peak.")] = None,
+    window: Annotated[str | None, typer.Option(metavar="START:END", help="Where that peak is sought, in s.")] = None,
+    band: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="In Hz. Default: white.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same noise.")] = 0,
+) -> None:
+    """Add seeded, band-limited noise to a gather, for a feasibility study."""
+    with reported():
+        from wavesim.cli.noise import noise_command
+
+        noise_command(segy_file, output, (rms, fraction), window, band, seed)
+
+
+@app.command()
 def sort(
     segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy | FILE.npz")],
     by: Annotated[str, typer.Option(metavar="cmp|offset|receiver")] = "cmp",
@@ -283,7 +316,7 @@ def examples(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     force: Annotated[bool, typer.Option("--force", help="Replace copies that were edited.")] = False,
 ) -> None:
-    """Copy the example models/, runs/ and gallery/ into a folder."""
+    """Copy the example models/, runs/, fits/ and gallery/ into a folder."""
     with reported():
         from wavesim.io.examples import copy_examples
 

@@ -68,3 +68,12 @@ def parse_bounds(text: str, option: str) -> list[float]:
         return [float(part) for part in text.split(":")]
     except ValueError:
         raise InputError(f"{text!r} is not a range LEAST:MOST or a number", option) from None
+
+
+def parse_window(text: str | None) -> tuple[float | None, float | None]:
+    """Parse the --window option, "START:END" in seconds, into two times. One that is left out is None."""
+    try:
+        start, end = (float(each) if each.strip() else None for each in (":" if text is None else text).split(":"))
+    except ValueError:
+        raise InputError(f"{text!r} is not two times; write START:END in s, as in 0.2:0.8", "--window") from None
+    return start, end

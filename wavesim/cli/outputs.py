@@ -1,5 +1,6 @@
 """Checking the commands' output files, and printing their tables."""
 
+import math
 import sys
 from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
@@ -77,3 +78,12 @@ def aligned(rows: list[list[str]]) -> list[str]:
         "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
         for row in zip(*columns, strict=True)
     ]
+
+
+def with_interval(value: float, low: float, high: float) -> str:
+    """Format a value and its interval as "value [low, high]", or as "value (held)" if the interval has no width.
+
+    The number of decimals is chosen to show two digits of the interval's width, but is kept between one and four.
+    """
+    digits = min(max(1 - math.floor(math.log10(high - low or 1e-2)), 1), 4)
+    return f"{value:.{digits}f} " + (f"[{low:.{digits}f}, {high:.{digits}f}]" if low < high else "(held)")

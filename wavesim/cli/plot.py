@@ -8,7 +8,7 @@ import numpy as np
 import typer
 from matplotlib.figure import Figure
 
-from wavesim.cli.options import parse_series
+from wavesim.cli.options import parse_series, parse_window
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
@@ -50,7 +50,7 @@ def plot_command(path: Path, options: PlotOptions) -> None:
     paths = [only_component(each) for each in (path, options.minus) if each is not None]
     ending = "_dispersion" if options.dispersion else "_difference" if options.minus else ""
     output = options.output or paths[0].with_name(f"{paths[0].stem}{ending}.png")
-    gathers = [_windowed(_read(each), options.window) for each in paths]
+    gathers = [_read(each).window(*parse_window(options.window)) for each in paths]
     require_outputs(options.picks, picture=output, inputs=paths)
     if options.dispersion:
         figure = _draw_dispersion(gathers[0], paths[0], axes, options.picks)
@@ -60,20 +60,6 @@ def plot_command(path: Path, options: PlotOptions) -> None:
         figure = draw_components(gathers[0], paths[0].name, options.display)
     save_figure(figure, output)
     typer.echo(f"Wrote {output}")
-
-
-def _windowed(gather: Gather, text: str | None) -> Gather:
-    """Cut a gather to the time window `text`, written "START:END" in seconds.
-
-    Either time may be omitted. If `text` is None, the gather is returned whole.
-    """
-    if text is None:
-        return gather
-    try:
-        start, end = (float(each) if each.strip() else None for each in text.split(":"))
-    except ValueError:
-        raise InputError(f"{text!r} is not two times; write START:END in s, as in 0.2:0.8", "--window") from None
-    return gather.window(start, end)
 
 
 def _read(path: Path) -> Gather:

@@ -1,17 +1,15 @@
 """wavesim run: plan a shot or a survey, print the plan, simulate it with a progress bar, and save the results."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import typer
-from rich import progress
-from rich.console import Console
 
 from wavesim.api import method_hints, work_for
 from wavesim.cli.options import parse_settings
+from wavesim.cli.progress import progress_bar
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError, SimulationError, as_ranges
 from wavesim.io.atomic import locked
@@ -25,13 +23,12 @@ from wavesim.problem.run import Run, snapshot_fields
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.simulation.shot import Simulation
 from wavesim.simulation.shot_design import NEAR_FIELD_CHANNELS
-from wavesim.solvers.base import Plan, Progress, in_time_units
+from wavesim.solvers.base import Plan, in_time_units
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.machine_speed import time_factor
 from wavesim.survey.gathers.snapshots import MOST_FRAMES
 
 _STILL_PICTURE = 20  # the still picture of the snapshots takes as long to draw as this many animation frames
-_BAR_STEPS = 1_000_000
 _PLAN_ROWS = {
     "work": "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers",
     "grid": "{nx} x {nz} cells, dx = {dx:g} m, dz = {dz:g} m",
@@ -100,7 +97,7 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
 def _verify(run: Run, folder: Path, threads: int | None) -> None:
     """Measure the error of the gathers in `folder` against a reference computed by other means, and print it."""
     try:
-        with _progress_bar(0, "Verifying") as report:
+        with progress_bar(0, "Verifying") as report:
             found = verify_folder(run, folder, threads, report)
     except SimulationError as error:
         raise SimulationError(f"{error}. The gathers are kept") from None
@@ -111,7 +108,7 @@ def _verify(run: Run, folder: Path, threads: int | None) -> None:
 
 def _run_shot(simulation: Simulation, folder: Path, options: RunOptions) -> None:
     """Simulate one shot with a progress bar, print any new warnings, and save the result in `folder`."""
-    with _progress_bar(0) as report:
+    with progress_bar(0) as report:
         result = simulation.solve(report, scratch=folder)  # Snapshots are streamed to the disk that will keep them.
     say("warning", *result.plan.warnings[len(simulation.plan.warnings) :])
     names = ", ".join(save_result(result, folder, options.force))
@@ -132,7 +129,7 @@ def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
     if done := count - sum(len(job.shots) for job in work.pending):
         typer.echo(f"Resuming: {done:,} of {count:,} shots are done", err=True)
     try:
-        with _progress_bar(1 - len(work.pending) / len(survey.jobs)) as report:
+        with progress_bar(1 - len(work.pending) / len(survey.jobs)) as report:
             notes, warnings = work.finish(options.scheduler or options.workers, report)
     except (KeyboardInterrupt, OSError):
         say("note", "the finished shots are kept, and the same command resumes")
@@ -172,17 +169,3 @@ def _describe_plan(run: Run, plan: Plan) -> str:
     whole, computing = map(in_time_units, (command_seconds(run, plan), plan.seconds))
     rows["time"] = f"about {whole} on this machine, of which {computing} is computing"
     return "\n".join(f"{name:8}{value}" for name, value in rows.items())
-
-
-@contextmanager
-def _progress_bar(done: float, doing: str = "Simulating") -> Iterator[Progress]:
-    """Show a progress bar on stderr, and yield a function that sets it to the fraction completed.
-
-    `done` is the fraction at which it starts. `doing` is its label, which replaces "Starting" at the first update.
-    """
-    columns = "{task.description}", progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
-    with progress.Progress(
-        *columns, console=Console(stderr=True), refresh_per_second=3, speed_estimate_period=1800
-    ) as bar:
-        task = bar.add_task("Starting", total=_BAR_STEPS, completed=round(done * _BAR_STEPS))
-        yield lambda fraction: bar.update(task, completed=fraction * _BAR_STEPS, description=doing)

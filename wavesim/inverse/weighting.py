@@ -74,7 +74,9 @@ class Weights:
 
     def divided(self, factors: FloatArray | float) -> "Weights":
         """Return weights that divide the chi-squared by `factors`: one number, or one for each frequency bin."""
-        return replace(self, in_frequency=self.in_frequency / np.sqrt(factors), divisor=self.divisor * float(np.mean(factors)))
+        return replace(
+            self, in_frequency=self.in_frequency / np.sqrt(factors), divisor=self.divisor * float(np.mean(factors))
+        )
 
     def whitened(self, samples: FloatArray) -> ComplexArray:
         """Return the whitened spectra (traces, bins) of windowed `samples`, whose sum of squares is a chi-squared."""
@@ -109,7 +111,9 @@ def _shrunk(variances: FloatArray, count: float, weight: FloatArray) -> FloatArr
     return np.exp(mean + (logs - mean) * max(1 - 3 / count / max(spread, 1e-12), 0))
 
 
-def _fk_spectra(weights: Weights, columns: ComplexArray, residual: ComplexArray) -> Iterator[tuple[ComplexArray, FloatArray]]:
+def _fk_spectra(
+    weights: Weights, columns: ComplexArray, residual: ComplexArray
+) -> Iterator[tuple[ComplexArray, FloatArray]]:
     """Yield for each panel the frequency-wavenumber spectra of whitened `columns`, and the `residual`'s amplitude there.
 
     For white noise of variance 1 that amplitude has a mean square of 1.
@@ -118,7 +122,9 @@ def _fk_spectra(weights: Weights, columns: ComplexArray, residual: ComplexArray)
     # Events line up in absolute time, and each row starts at its own window.
     delays = np.exp(-2j * np.pi * traces.time[:, :1] * traces.frequency[traces.bins])
     for panel in traces.records.panels:
-        spectra, left = (scipy.fft.fft(each[..., panel, :] * delays[panel], axis=-2, norm="ortho") for each in (columns, residual))
+        spectra, left = (
+            scipy.fft.fft(each[..., panel, :] * delays[panel], axis=-2, norm="ortho") for each in (columns, residual)
+        )
         yield spectra, np.abs(left) / np.sqrt(2 * np.mean(traces.taper[panel] ** 2))
 
 

@@ -5,11 +5,11 @@ from pathlib import Path
 from wavesim.errors import InputError
 from wavesim.io.atomic import require_file_target, staged_file
 
-_PATTERNS = ("models/*.toml", "models/data/*.*", "runs/*.toml")
+_PATTERNS = ("models/*.toml", "models/data/*.*", "runs/*.toml", "fits/*.toml")
 
 
 def copy_examples(folder: Path, force: bool) -> list[Path]:
-    """Copy the example models, runs and gallery scripts into `folder`, and return the paths written.
+    """Copy the example models, runs, fits and gallery scripts into `folder`, and return the paths written.
 
     Unless `force` is true, first raise an InputError if that would overwrite a file with different contents.
     """

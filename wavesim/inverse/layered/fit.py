@@ -100,6 +100,8 @@ def fit(
         If coherent energy is left above the noise, so that the intervals do not hold; if another model fits as well; or
         if an unknown is not constrained, or ends at the limit of its range or far from its prior.
     """
+    if not isinstance(each_shot, bool | np.bool_ | None):
+        raise InputError(f"{each_shot!r} is not allowed; give true or false", "each_shot")
     if not isinstance(run, Run):
         raise InputError(f"is a {type(run).__name__}; give a Run, such as load_run returns", "run")
     with errors_under("model"):

@@ -81,7 +81,9 @@ def descend(misfit: WaveformMisfit, best: Trial, enough: float, known: list[Tria
         damped = _with_springs(trial, springs, point - start)
         if damped.cost < least:
             best, least, gain = trial, damped.cost, gauss_newton_step(damped, unknowns, is_free)[1]
-            is_hopeless = known and best.cost - 4 * gain > known[0].cost + (_margin(misfit, known[0]) if damping else _HOPELESS)
+            is_hopeless = known and best.cost - 4 * gain > known[0].cost + (
+                _margin(misfit, known[0]) if damping else _HOPELESS
+            )
             if gain < enough or is_hopeless or _is_known(best, known, 0.0):
                 raise _Converged
         # An impossible rock costs what the nearest possible one does, plus a steep penalty.

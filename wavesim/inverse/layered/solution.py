@@ -19,7 +19,11 @@ _ROUNDS = 4  # of weighting and descending, at most
 
 
 def refine(
-    problem: FitProblem, band: Band, found: tuple[list[Trial], BoolArray], may_share: bool, progress: Callable[[float], None]
+    problem: FitProblem,
+    band: Band,
+    found: tuple[list[Trial], BoolArray],
+    may_share: bool,
+    progress: Callable[[float], None],
 ) -> tuple[WaveformMisfit, list[Trial]]:
     """Polish the minima that the search `found`, and return the final misfit and its minima, best first.
 

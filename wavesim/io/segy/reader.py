@@ -135,6 +135,12 @@ def read_components(paths: Iterable[Path]) -> tuple[dict[str, Gather], list[str]
     return gathers, notes
 
 
+def component_in_name(path: Path) -> str:
+    """Return the one component that a file's name mentions, as shot_vz.sgy does, or else an empty string."""
+    named = set(re.split(r"[^a-z]+", path.stem.lower())) & set(COMPONENTS)
+    return named.pop() if len(named) == 1 else ""
+
+
 def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tuple[str, Gather]]:
     """Split a gather that was read from `path` into (component name, gather) pairs, such as ("vz", ...).
 
@@ -143,10 +149,9 @@ def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tupl
     """
     kinds = [] if gather.kind is None else components_in(gather.kind)
     if gather.kind is None or len(kinds) < 2:
-        named = set(re.split(r"[^a-z]+", path.stem.lower())) & set(COMPONENTS)
-        if not gather.component and len(named) != 1:
+        if not (component := gather.component or component_in_name(path)):
             raise InputError("its headers do not say what it holds; put vz, vx or the like in its name", file=str(path))
-        return [(gather.component or named.pop(), gather)]
+        return [(component, gather)]
     names = {kind: _USUAL_COMPONENTS.get(kind, kind) for kind in kinds}
     if unknown := [kind for kind in kinds if names[kind] not in COMPONENTS]:
         advice = "give each component in a file of its own, with vz, vx or the like in its name"
