@@ -10,6 +10,7 @@ from wavesim.cli.outputs import report_table, require_outputs
 from wavesim.cli.reporting import say
 from wavesim.earth.model import graded_rock_of, is_level, layered_model_of
 from wavesim.errors import InputError
+from wavesim.io.inputs.notes import collected_warnings
 from wavesim.io.inputs.run_file import load_run
 from wavesim.io.results.run_folder import read_folder
 from wavesim.io.segy.reader import read_components
@@ -46,7 +47,8 @@ def taup_command(
     try:
         gathers, notes = live_traces(run, gathers)
         say("note", *notes)
-        measured = measure_coefficients(run, gathers, frequencies, degrees)
+        with collected_warnings() as causes:
+            measured = measure_coefficients(run, gathers, frequencies, degrees)
     except InputError as error:
         raise error.in_file(run_file or inputs[0]) from None
     exact = _exact(run, measured)
@@ -62,7 +64,8 @@ def taup_command(
     if unsupported := np.count_nonzero(columns["supported"] == 0):
         rows = f"{unsupported} of {len(columns['supported'])} rows are marked unsupported"
         needs = "a longer or denser spread, a longer record, another frequency or both vx and vz"
-        say("warning", f"{rows}: they need {needs}")
+        is_explained = any("unsupported" in each for each in causes)
+        say("warning", f"{rows}, for the reason above" if is_explained else f"{rows}: they need {needs}")
 
 
 def _load(inputs: list[Path], run_file: Path | None) -> tuple[Run, dict[str, Gather]]:

@@ -10,7 +10,7 @@ from wavesim.plot.figures import new_figure
 from wavesim.plot.gain import Display
 from wavesim.plot.gathers import draw_gather
 from wavesim.processing.measurement import Measurement
-from wavesim.processing.spread import Spread
+from wavesim.processing.spread import Cut, Spread
 from wavesim.survey.gathers.gather import Gather
 
 _PANEL_SLOWNESSES = 161
@@ -40,7 +40,7 @@ def _draw_taup(ax: Axes, spread: Spread, gather: Gather, max_slowness: float) ->
     `spread` holds the traces, with the direct wave removed. `gather` supplies only the component's name and units.
     """
     slowness = np.linspace(0, max_slowness, _PANEL_SLOWNESSES)
-    tau, panels = spread.panels(slowness)
+    tau, (panels,) = spread.panels(slowness, Cut())
     panel = panels[gather.component]
     clip, extent = float(np.abs(panel).max()) or 1.0, (0, 1e3 * max_slowness, tau[-1], tau[0])
     picture = ax.imshow(panel.T, extent=extent, aspect="auto", cmap="RdBu_r", vmin=-clip, vmax=clip)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc
+from scipy.special import betainc, j0, j1
 
-from wavesim.arrays import Array, BoolArray, FloatArray
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.problem.run import Run
 from wavesim.processing.taup import TauP, cosine_ramp, cylindrical_slant_stack, offset_weights
@@ -36,6 +36,21 @@ class Taper(NamedTuple):
 
 # The flat taper reaches wider angles. The broad one leaves weaker truncation artefacts at small angles.
 FLAT, BROAD = Taper(3.0, 6.0, 0.8), Taper(2.5, 2.5, 0.8)
+
+
+class Cut(NamedTuple):
+    """How the traces are tapered for a slant stack. Two of the three serve to test for truncation errors.
+
+    `aperture` is the fraction of the receiver spread to keep. `trim` is the number of wavelet periods to cut from the
+    end of the record, and from its start if it starts after the first reflection.
+    """
+
+    taper: Taper = FLAT
+    aperture: float = 1.0
+    trim: float = 0.0
+
+
+_FASTEST_ROCK = 8600.0  # m/s
 _DECIMALS = 7  # offsets [m] that agree to this many decimals count as equal
 # The components along each axis. Particle velocity is preferred to displacement.
 _MOTIONS = ("vx", "ux"), ("vy", "uy"), ("vz", "uz")
@@ -46,13 +61,16 @@ _TIME_TAPER = 1.0  # periods
 class Spread:
     """One shot's `traces` (offsets, samples) for each component, with the direct wave removed, ready for slant stacks.
 
-    The traces cover both sides of the source if its symmetry allows. `offset` [m] and `time` [s] are their axes.
+    The traces cover both sides of the source if its symmetry allows. `offset` [m] and `time` [s] are their axes. The
+    last rows are mirror images of the rows `mirrored`, and `recorded` has the traces as they came.
     """
 
     top: TopLayer
     offset: FloatArray
     time: FloatArray
     traces: dict[str, FloatArray]
+    mirrored: IntArray
+    recorded: dict[str, FloatArray]
 
     @classmethod
     def of(cls, top: TopLayer, gathers: Mapping[str, Gather]) -> "Spread":
@@ -65,6 +83,7 @@ class Spread:
         source, offset, time = setup.run.source, setup.geometry.offset, setup.run.recording.time
         traces: dict[str, FloatArray]
         traces = {name: gathers[name].data.astype(float) for name in setup.run.receivers.components}
+        recorded, mirrored = traces, np.zeros(0, int)
         if setup.run.recording.direct_wave:
             direct = direct_traces(setup, np.ones(len(offset), bool), threads=1)
             # Before the first reflection there is only the residual of the strong direct wave, so that is muted.
@@ -73,12 +92,12 @@ class Spread:
             traces = {name: (values - source.amplitude * direct[name]) * mute for name, values in traces.items()}
         if len(parities_of(source)) == 1:
             spacing = np.median(np.diff(np.unique(offset)))
-            mirrored = (-offset < offset.min() - spacing / 4) | (-offset > offset.max() + spacing / 4)
+            mirrored = np.flatnonzero((-offset < offset.min() - spacing / 4) | (-offset > offset.max() + spacing / 4))
             offset = np.append(offset, -offset[mirrored])
             traces = {
                 name: np.vstack([each, mirror_sign(source, name) * each[mirrored]]) for name, each in traces.items()
             }
-        return cls(top, offset, time, traces)
+        return cls(top, offset, time, traces, mirrored, recorded)
 
     def offset_taper(self, x: FloatArray, taper: Taper = FLAT, aperture: float = 1.0) -> FloatArray:
         """Return the weight, from 0 to 1, that tapers the receiver spread for a slant stack, at offsets `x` [m].
@@ -91,28 +110,63 @@ class Spread:
         outward = (x - centre) / np.where(x < centre, low - centre, high - centre)
         return betainc(taper.a, taper.b, np.clip((1 - outward / aperture) / taper.fraction, 0, 1))
 
-    def panels(
-        self, slowness: FloatArray, taper: Taper = FLAT, aperture: float = 1.0, trim: float = 0.0
-    ) -> tuple[FloatArray, dict[str, FloatArray]]:
-        """Taper and slant-stack a shot's traces. Return tau [s], and each component's tau-p panel (slowness, tau).
+    def panels(self, slowness: FloatArray, *cuts: Cut) -> tuple[FloatArray, list[dict[str, FloatArray]]]:
+        """Taper and slant-stack a shot's traces at each `slowness` [s/m], once for each of the `cuts`.
 
-        `slowness` is in s/m, and `taper` is the shape of the taper in offset. Two arguments serve to test for
-        truncation errors: `aperture` is the fraction of the receiver spread to keep, and `trim` is the number of
-        wavelet periods to cut from the end of the record (and from its start, if it starts after the first reflection).
+        Return tau [s], and for each cut each component's tau-p panel (slowness, tau).
         """
-        pulse = self.top.setup.pulse
-        window = cosine_ramp(((self.time[-1] - self.time) * pulse.mean_frequency - trim) / _TIME_TAPER)
-        if self.time[0] > sum(self.top.heights) / self.top.setup.rock.fastest[0] + pulse.span(1e-3)[0]:
-            window = window * cosine_ramp(((self.time - self.time[0]) * pulse.mean_frequency - trim) / _TIME_TAPER)
-        window = np.outer(self.offset_taper(self.offset, taper, aperture), window)
-        transform = TauP(self.offset, self.time, slowness)
+        pulse, transform = self.top.setup.pulse, TauP(self.offset, self.time, slowness)
+        traces = [values * self._window(cut) for cut in cuts for values in self.traces.values()]
         if self.top.setup.run.source.spreading == "point":
-            traces, highest = np.array(list(self.traces.values())) * window, pulse.highest_frequency(1e-5)
-            panels = cylindrical_slant_stack(traces, self.offset, self.time, slowness, transform.tau, highest)
-            return transform.tau, dict(zip(self.traces, panels, strict=True))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # `aliasing_error` judges the sampling at each frequency.
-            return transform.tau, {name: transform.forward(values * window) for name, values in self.traces.items()}
+            highest = pulse.highest_frequency(1e-5)
+            stacks = iter(cylindrical_slant_stack(np.array(traces), self.offset, self.time, slowness, transform.tau, highest))
+        else:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", AccuracyWarning)  # `aliasing_error` judges the sampling at each frequency.
+                stacks = iter([transform.forward(each) for each in traces])
+        return transform.tau, [{name: next(stacks) for name in self.traces} for _ in cuts]
+
+    def _window(self, cut: Cut) -> FloatArray:
+        """Return the weights (offsets, samples) that taper the ends of the spread and of the record, for one `cut`."""
+        pulse = self.top.setup.pulse
+        window = cosine_ramp(((self.time[-1] - self.time) * pulse.mean_frequency - cut.trim) / _TIME_TAPER)
+        if self.time[0] > sum(self.top.heights) / self.top.setup.rock.fastest[0] + pulse.span(1e-3)[0]:
+            window = window * cosine_ramp(((self.time - self.time[0]) * pulse.mean_frequency - cut.trim) / _TIME_TAPER)
+        return np.outer(self.offset_taper(self.offset, cut.taper, cut.aperture), window)
+
+    def stacked_noise(self, frequency: float, slowness: FloatArray, taper: Taper) -> dict[str, FloatArray]:
+        """Return, by component, the variance of the noise in a slant stack's spectrum for each second of tau.
+
+        It is at one `frequency` [Hz] and each `slowness` [s/m], with this offset `taper`. The noise is taken to be
+        stationary and independent from trace to trace, and is measured before any wave can arrive.
+        """
+        source, phases = self.top.setup.run.source, 2 * np.pi * frequency * np.outer(slowness, self.offset)
+        is_point = source.spreading == "point"
+        factors = np.pi * (j0(phases) + 1j * j1(phases)) if is_point else np.exp(1j * phases)
+        factors *= offset_weights(self.offset, radial=is_point) * self.offset_taper(self.offset, taper)
+        count, variances = len(self.top.setup.x), {}
+        for name, recorded in self.recorded.items():
+            total = factors[:, :count].copy()
+            if len(self.mirrored):  # A mirrored trace has its original's noise.
+                total[:, self.mirrored] += mirror_sign(source, name) * factors[:, count:]
+            variances[name] = self._noise_density(recorded, frequency) * (np.abs(total) ** 2).sum(axis=1)
+        return variances
+
+    def _noise_density(self, traces: FloatArray, frequency: float) -> float:
+        """Estimate the power spectral density [unit^2 s] at `frequency` [Hz] of `traces` before any wave arrives.
+
+        It is 0 if no trace has two periods before then.
+        """
+        setup, speed = self.top.setup, self.top.setup.rock.fastest[0]
+        reflected = np.maximum(sum(self.top.heights) / speed, np.abs(setup.geometry.offset) / _FASTEST_ROCK)
+        length = np.minimum(setup.geometry.nearest / speed, reflected) + setup.pulse.span(1e-4)[0] - self.time[0]
+        length = np.minimum(length, np.ptp(self.time))
+        if not (is_long := length > 2 / frequency).any():
+            return 0.0
+        window = np.sin(np.pi * np.minimum((self.time - self.time[0]) / length[is_long, None], 1)) ** 2
+        power = np.abs((traces[is_long] * window) @ np.exp(-2j * np.pi * frequency * self.time)) ** 2
+        # The median of an exponential distribution is ln 2 of its mean, and a few bad traces do not move it.
+        return float(np.median(power / (window**2).sum(axis=1)) * (self.time[1] - self.time[0]) / np.log(2))
 
     def aliasing_error(self, wavenumbers: FloatArray) -> FloatArray:
         """Return the error [m] that the trace spacing causes in a slant stack, for each of the `wavenumbers` [rad/m].

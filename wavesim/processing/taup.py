@@ -218,7 +218,9 @@ def cylindrical_slant_stack(
     even, odd = (scipy.fft.rfft(each, len(tau))[..., : len(omega)] for each in (even, odd))
     shifts, spectra = np.outer(slowness, distance), np.empty((len(omega), len(slowness), len(traces)), complex)
     for index, each in enumerate(omega):
-        spectra[index] = j0(each * shifts) @ even[..., index] + 1j * (j1(each * shifts) @ odd[..., index])
+        spectra[index] = j0(each * shifts) @ even[..., index]
+        if odd[..., index].any():
+            spectra[index] += 1j * (j1(each * shifts) @ odd[..., index])
     return scipy.fft.irfft(spectra.T * np.exp(-1j * omega * (time[0] - tau[0])), len(tau))
 
 

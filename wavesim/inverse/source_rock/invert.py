@@ -32,6 +32,7 @@ from wavesim.processing.measurement import table_columns, value_columns
 _MAX_THICKNESS, _MAX_KEROGEN = 200.0, 0.5  # default upper bounds [m, and a fraction of the volume]
 _INITIAL_NOISE = 0.005
 _SATURATION_CELL = 0.05
+_SHIFT = 0.05  # cycles; the effect of a 1 % error in the overburden above which it is warned of
 _POOR_FIT = 0.25  # of the data's rms
 
 
@@ -89,7 +90,8 @@ def invert(
     Warns
     -----
     AccuracyWarning
-        If the best solution lies at the end of a range, fits poorly, or does not suit the `noise` that was stated.
+        If the best solution lies at the end of a range, fits poorly, or does not suit the `noise` that was stated;
+        or if thick layers lie over the source rock, since the intervals take them as exact.
     """
     index, rock = _source_rock_layer(model, layer)
     noise = None if noise is None else _standard_deviation(noise)
@@ -113,6 +115,7 @@ def invert(
     estimate = _with_noise(misfit, minima[0], noise)[1]
     solutions = tuple(_solution(*each, unknowns) for each in distinct_solutions(misfit, minima, estimate))
     _warn_of_poor_fit(solutions[0], misfit, estimate, noise)
+    _warn_of_overburden(model, index, float(observed.frequency.max()))
     return Inversion(solutions, estimate.error, estimate.count, misfit_map, misfit)
 
 
@@ -205,6 +208,7 @@ def _warn_of_poor_fit(best: Solution, misfit: Misfit, estimate: NoiseEstimate, n
     is_large = best.misfit > _POOR_FIT * np.sqrt(np.mean(misfit.observed.value**2))
     if best.misfit > SMOOTH_ERROR and (estimate.is_smooth or is_large):
         advice = "check the other layers, the saturations, the ranges searched and the sign conventions"
+        advice += ", or let `wavesim fit` find the other layers too"
         messages.append(f"no layer fits well: the best leaves an rms misfit of {best.misfit:.2g}; {advice}")
     for axis in {THICKNESS, KEROGEN} & set(unknowns.free):
         value, low, high = getattr(best, NAMES[axis]), unknowns.low[axis], unknowns.high[axis]
@@ -213,3 +217,15 @@ def _warn_of_poor_fit(best: Solution, misfit: Misfit, estimate: NoiseEstimate, n
             messages.append(f"the best {NAMES[axis]}, {value:.4g}, is at the end of the range searched; widen it")
     for message in messages:
         warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+
+def _warn_of_overburden(model: Model, index: int, frequency: float) -> None:
+    """Issue an AccuracyWarning if a small error in the layers over the one with this `index` would move its reflection.
+
+    Those are the layers between it and the top one. `frequency` [Hz] is the highest in the data.
+    """
+    above = zip(layered_model_of(model).thicknesses[1:index], model.layers[1:index], strict=True)
+    if (cycles := 0.01 * frequency * sum(2 * thickness / layer.vp for thickness, layer in above)) > _SHIFT:
+        problem = "these intervals assume an exact overburden, but an error of 1 % in its speeds or thicknesses moves"
+        effect = f"the layer's reflection by {cycles:.2g} of a cycle at {frequency:g} Hz, so the values may be far outside them"
+        warnings.warn(f"{problem} {effect}; `wavesim fit` finds the overburden too", AccuracyWarning, stacklevel=3)
