@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import wavesim as ws
-from tests.helpers import HARD, SHALE, SOURCES, WATER, A, B, misfit, shot, stack
+from helpers import HARD, SHALE, SOURCES, WATER, A, B, misfit, shot, stack
 from wavesim.earth.model import layered_model_of
 from wavesim.problem.shot_waves import pulse_of
 from wavesim.solvers.reflectivity.linearised import FlatShot, LinearisedSolver

@@ -109,11 +109,18 @@ class Events:
         waves, found = self._top.plane_waves(self.slowness, np.array([frequency])), {}
         channels = [variances[self._component]]
         if self._is_split:
-            ((a, b), (c, d)), (first, second) = (waves.polarisation[name][..., 0] for name in variances), variances.values()
+            ((a, b), (c, d)), (first, second) = (
+                (waves.polarisation[name][..., 0] for name in variances),
+                variances.values(),
+            )
             pairs = (d, b), (c, a)
-            channels = [(np.abs(u) ** 2 * first + np.abs(v) ** 2 * second) / np.abs(a * d - b * c) ** 2 for u, v in pairs]
+            channels = [
+                (np.abs(u) ** 2 * first + np.abs(v) ** 2 * second) / np.abs(a * d - b * c) ** 2 for u, v in pairs
+            ]
         for name, event in self._events.items():
-            length = np.clip(np.minimum(event.closes, self._tau[-1]) - np.maximum(event.opens, self._tau[0]), 0, duration)
+            length = np.clip(
+                np.minimum(event.closes, self._tau[-1]) - np.maximum(event.opens, self._tau[0]), 0, duration
+            )
             error = np.sqrt(channels[event.channel] * length) / (np.abs(self._perfect(event, waves)[:, 0]) + 1e-150)
             found[name] = np.where(self._is_zero(event), 0, error)
         return found

@@ -120,7 +120,9 @@ def measure_coefficients(
         {name: np.array([getattr(part[name], kind)[places] for part in parts]).reshape(shape) for name in names}
         for kind in _MeasuredCurve._fields
     )
-    is_used = np.any([each < _TOLERANCE for each in uncertainty.values()], axis=0).reshape(frequency.size, -1).any(axis=1)
+    is_used = (
+        np.any([each < _TOLERANCE for each in uncertainty.values()], axis=0).reshape(frequency.size, -1).any(axis=1)
+    )
     for message in (*_causes(spread, noise, sampling), *_late_echoes(run, spread, frequency.ravel()[is_used])):
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     slowness = np.array([spread.top.slowness(each, angles.ravel()) for each in frequency.ravel().tolist()])
@@ -178,7 +180,8 @@ def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict
     tau, panels = spread.panels(slowness, *(Cut(taper, **change) for taper in (FLAT, BROAD) for change in changes))
     events = Events(top, slowness, tau, panels[0])
     flat_noise, broad_noise = (
-        events.noise(frequency, spread.stacked_noise(frequency, slowness, each), np.ptp(spread.time)) for each in (FLAT, BROAD)
+        events.noise(frequency, spread.stacked_noise(frequency, slowness, each), np.ptp(spread.time))
+        for each in (FLAT, BROAD)
     )
     flat, flat_errors = _measure(frequency, flat_noise, events, *map(events.with_panels, panels[1:3]))
     broad, broad_errors = _measure(frequency, broad_noise, *map(events.with_panels, panels[3:]))
@@ -190,7 +193,9 @@ def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict
     for name, measurable in events.measurable(spread, frequency).items():
         # The shorter spread understates the broad taper's bias, so that taper must win by a margin.
         use_broad = (_BROAD_MARGIN * broad_errors[name] < flat_errors[name]) & (broad_errors[name] < _TOLERANCE)
-        values, noise = (np.where(use_broad, one[name], other[name]) for one, other in ((broad, flat), (broad_noise, flat_noise)))
+        values, noise = (
+            np.where(use_broad, one[name], other[name]) for one, other in ((broad, flat), (broad_noise, flat_noise))
+        )
         total = np.hypot(np.where(use_broad, _BROAD_MARGIN * broad_errors[name], flat_errors[name]) + sampling, noise)
         total = np.where(measurable & in_band & np.isfinite(total), total, np.inf)
         curves[name] = _MeasuredCurve(values, total, peaks[name], noise, sampling)
@@ -243,10 +248,14 @@ def _causes(spread: Spread, noise: Mapping[str, FloatArray], sampling: Mapping[s
     """
     by_noise, by_spacing = (np.concatenate([np.ravel(each) for each in part.values()]) for part in (noise, sampling))
     if (is_lost := (by_noise >= _TOLERANCE) & (by_noise < 1e9)).any():
-        problem = f"noise in the traces leaves {is_lost.sum()} of {len(is_lost)} values unsupported, with errors of about"
+        problem = (
+            f"noise in the traces leaves {is_lost.sum()} of {len(is_lost)} values unsupported, with errors of about"
+        )
         yield f"{problem} {np.median(by_noise[is_lost]):.2g}; a slant stack needs quieter traces, and {_FIT}"
     if (gap := _gap_at_source(spread)) and (is_lost := by_spacing >= _TOLERANCE).any():
-        problem = f"the nearest offset is {gap:.4g} m, which leaves {is_lost.sum()} of {len(is_lost)} values unsupported"
+        problem = (
+            f"the nearest offset is {gap:.4g} m, which leaves {is_lost.sum()} of {len(is_lost)} values unsupported"
+        )
         yield f"{problem}, as a slant stack fails if traces are aliased or have gaps; record from offset 0, or note that {_FIT}"
 
 
@@ -256,13 +265,23 @@ def _late_echoes(run: Run, spread: Spread, frequency: FloatArray) -> Iterator[st
     No test on the traces can see those. They are found in the model's exact response at normal incidence.
     """
     model, top, pulse = run.model, spread.top, spread.top.setup.pulse
-    if len(model.layers) < 3 or not is_level(model) or layered_model_of(model).is_tilted or graded_rock_of(model.layers[-1]):
+    if (
+        len(model.layers) < 3
+        or not is_level(model)
+        or layered_model_of(model).is_tilted
+        or graded_rock_of(model.layers[-1])
+    ):
         return
-    highest, delay = pulse.highest_frequency(1e-3), sum(top.heights) / (top.setup.rock.slowest if run.source.is_sh else top.setup.rock.fastest)[0]
+    highest, delay = (
+        pulse.highest_frequency(1e-3),
+        sum(top.heights) / (top.setup.rock.slowest if run.source.is_sh else top.setup.rock.fastest)[0],
+    )
     period = _ECHO_PERIODS * (spread.time[-1] - pulse.start)
     band = np.arange(1, highest * period) / period
     exact = next(iter(coefficients(model, band, slowness=0.0, incident=top.incident).values.values()))
-    trace = np.fft.irfft(np.append(0, exact * pulse.spectrum(2 * np.pi * band + 0j) * np.exp(-2j * np.pi * band * delay)))
+    trace = np.fft.irfft(
+        np.append(0, exact * pulse.spectrum(2 * np.pi * band + 0j) * np.exp(-2j * np.pi * band * delay))
+    )
     time = pulse.start + period * np.arange(len(trace)) / len(trace)
     phases = np.exp(-2j * np.pi * np.outer(frequency, time - pulse.start))
     # What is lost at each frequency if the record ends at each time, smoothed over the taper at a record's end.

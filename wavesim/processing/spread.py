@@ -119,10 +119,14 @@ class Spread:
         traces = [values * self._window(cut) for cut in cuts for values in self.traces.values()]
         if self.top.setup.run.source.spreading == "point":
             highest = pulse.highest_frequency(1e-5)
-            stacks = iter(cylindrical_slant_stack(np.array(traces), self.offset, self.time, slowness, transform.tau, highest))
+            stacks = iter(
+                cylindrical_slant_stack(np.array(traces), self.offset, self.time, slowness, transform.tau, highest)
+            )
         else:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore", AccuracyWarning)  # `aliasing_error` judges the sampling at each frequency.
+                warnings.simplefilter(
+                    "ignore", AccuracyWarning
+                )  # `aliasing_error` judges the sampling at each frequency.
                 stacks = iter([transform.forward(each) for each in traces])
         return transform.tau, [{name: next(stacks) for name in self.traces} for _ in cuts]
 

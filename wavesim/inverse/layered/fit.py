@@ -20,7 +20,7 @@ from wavesim.inverse.layered.search import search
 from wavesim.inverse.layered.solution import refine
 from wavesim.inverse.layered.unknowns import Unknowns
 from wavesim.inverse.records import Records, gathers_in
-from wavesim.inverse.windows import Band, Window, WindowedTraces
+from wavesim.inverse.windows import Band, Window
 from wavesim.machine import thread_count
 from wavesim.problem.run import Run
 from wavesim.solvers.base import Progress
@@ -30,7 +30,7 @@ from wavesim.survey.wavelets.pulse import Pulse, recorded_pulse
 WAVELETS = ("estimate", "gain", "known")
 _USABLE = 0.75  # of the Nyquist frequency, above which recorders filter, and the band's own filter would alias
 _OUT_OF_BAND = 0.03  # the fraction of the rough wavelet's L2 norm that the default band leaves out at each end
-_NO_ENERGY = 1e-7  # the fraction of the data's energy under which a band or a window counts as empty
+_NO_ENERGY = 1e-7  # the fraction of the data's energy under which a band counts as empty
 _SHORTEST = 3.0  # periods of the band's highest frequency in a window
 
 
@@ -186,24 +186,20 @@ def _windowed(records: Records, window: Window, band: Band, notes: list[str]) ->
 
 
 def _require_energy(records: Records, band: Band, first: FloatArray, last: FloatArray) -> None:
-    """Raise an InputError if the `records` have next to no energy in the `band`, or in it from `first` to `last` [s]."""
-    inside = total = peak = 0.0
+    """Raise an InputError if the `records` have next to no energy from `first` to `last` [s], or in the `band`."""
+    in_window, in_band, strongest = [], [], 0.0
     for number in np.unique(records.table.gather):
-        gather = records.gathers[number]
-        traces = gather.data[records.table.row[records.table.gather == number]].astype(float)
-        power = (np.abs(np.fft.rfft(traces * np.hanning(gather.shape[1]) ** 2)) ** 2).sum(axis=0)
+        gather, own = records.gathers[number], records.table.gather == number
+        traces = gather.data[records.table.row[own]].astype(float)
+        is_inside = (gather.time >= first[own, None]) & (gather.time <= last[own, None])
+        in_window.append(np.max((traces**2 * is_inside).sum(axis=1) / (traces**2).sum(axis=1)))
+        power = (np.abs(np.fft.rfft(traces * np.hanning(gather.shape[1]))) ** 2).sum(axis=0)
         frequency = np.fft.rfftfreq(gather.shape[1], gather.interval)
-        inside += (
-            power[(frequency >= band.low - frequency[1]) & (frequency <= band.high + frequency[1])].sum() / power.sum()
-        )
-        total, peak = total + 1, frequency[power.argmax()]
-    if inside < _NO_ENERGY * total:
-        problem = f"{band.low:g} to {band.high:g} Hz is outside the data, which have no energy there"
-        raise InputError(f"{problem}; they are strongest at {peak:.3g} Hz", "band")
-    traces = WindowedTraces(records, band, first, last, float(first.min()))
-    peaks = [
-        np.abs(records.gathers[number].data[row]).max()
-        for number, row in zip(records.table.gather, records.table.row, strict=True)
-    ]
-    if (np.abs(traces.data * traces.taper).max(axis=1) < _NO_ENERGY * 100 * np.array(peaks)).all():
+        is_inside = (frequency >= band.low - frequency[1]) & (frequency <= band.high + frequency[1])
+        in_band.append(power[is_inside].sum() / power.sum())
+        strongest = frequency[power.argmax()]
+    if max(in_window) < _NO_ENERGY / 100:
         raise InputError("is empty, as nothing arrives within it; give its start and end in s", "window")
+    if max(in_band) < _NO_ENERGY:
+        problem = f"{band.low:g} to {band.high:g} Hz is outside the data, which have no energy there"
+        raise InputError(f"{problem}; they are strongest at {strongest:.3g} Hz", "band")

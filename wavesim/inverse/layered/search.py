@@ -22,6 +22,7 @@ _WIDENING = 1.45  # the most by which a band's top frequency exceeds the last on
 _FIRST_ENERGY = 0.03  # the fraction of the data's energy in the first band
 _SAMPLED_BANDS, _SAMPLES = 2, 24  # in how many bands the ranges are sampled, and the samples for each range
 _MOST_SCANNED, _MOST_STEPS, _MOST_ROUNDS = 65, 12, 3  # points along a range, trials in a descent, scans in a band
+_CUT = 0.44
 _CLEAR_SCANS = 2  # after this many in a row find no other fit, a range is not scanned again
 _WORTHWHILE = 0.003  # the fraction of the misfit that each further coefficient of a wavelet must gain
 _SEARCH_WAVELET, _SEARCH_STEP = 21, 0.03  # a short wavelet, and thick slices
@@ -183,7 +184,6 @@ def search(problem: FitProblem, band: Band, progress: Callable[[float], None]) -
             minima, is_clear = scanned(misfit, minima, scans_left > 0, True, lambda done: report(0.5 + done / 2))
             scans_left = np.where(is_clear, np.maximum(scans_left - 1, 0), _CLEAR_SCANS * unknowns.is_searched)
         minima = hopeful(misfit, minima, 3 * (index < _SAMPLED_BANDS))
-        LOG(own, misfit, minima)
     return minima, scans_left > 0
 
 
@@ -243,24 +243,6 @@ def with_minimum(misfit: WaveformMisfit, point: FloatArray, minima: list[Trial],
     return kept
 
 
-def LOG(own, misfit, minima):
-    import os, time
-
-    if os.environ.get("FITLOG"):
-        print(
-            f"{time.perf_counter() % 1000:.1f} {own.high:.1f}Hz size {misfit.size} data {np.vdot(misfit.data, misfit.data).real:.0f}"
-        )
-        for m in minima[:12]:
-            print(
-                "    ",
-                f"{m.cost:.1f}",
-                m.lags.round(3),
-                np.array2string(
-                    misfit.problem.unknowns.values(m.point), precision=3, suppress_small=True, max_line_width=200
-                ),
-            )
-
-
 def _best_samples(misfit: WaveformMisfit, best: Trial, band: int) -> list[FloatArray]:
     """Sample the ranges as a Latin hypercube, and return the few points that are most worth a descent.
 
@@ -307,12 +289,15 @@ def _scan(misfit: WaveformMisfit, best: Trial, number: int) -> tuple[list[FloatA
         low, high = spans.pop(0)
         if (fraction := (high - low) / (unknowns.high - unknowns.low)[number]) < 0.25 / _MOST_SCANNED:
             continue
-        left, middle, right = at(low), at((low + high) / 2), at(high)
-        is_curved = fraction > 0.2
-        if left and middle and right:
-            bend = np.linalg.norm(middle.residual - (left.residual + right.residual) / 2)
-            is_curved = bend > max(0.45 * np.linalg.norm(left.residual - right.residual), 1.0)
-        spans += [(low, (low + high) / 2), ((low + high) / 2, high)] * bool(is_curved)
+        # The cut is off centre, lest the three points lie whole cycles apart.
+        cut, is_curved = low + _CUT * (high - low), fraction > 0.25
+        left, middle, right = at(low), at(cut), at(high)
+        if left and middle and right and not is_curved:
+            change = right.residual - left.residual
+            is_curved = np.linalg.norm(middle.residual - left.residual - _CUT * change) > max(
+                0.45 * np.linalg.norm(change), 1
+            )
+        spans += [(low, cut), (cut, high)] * bool(is_curved)
     ordered = [trials[value] for value in sorted(trials)]
     costs = np.array([np.inf, *(each.cost for each in ordered), np.inf])
     is_dip = (costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:])
@@ -321,4 +306,6 @@ def _scan(misfit: WaveformMisfit, best: Trial, number: int) -> tuple[list[FloatA
     )
     # A dip that leaves most of what the range can spoil will not descend to the best.
     worthwhile = best.cost + max(_HOPELESS, 0.6 * (np.median(costs[1:-1]) - best.cost))
-    return [each.point for each in dips[:2] if each.cost < worthwhile], np.sum(costs < best.cost + _HOPELESS) <= 1
+    count = max(sum(each.cost < best.cost + _HOPELESS for each in dips[:_MOST_MINIMA]), 2)
+    is_clear = bool(np.sum(costs < best.cost + _HOPELESS) <= 1)
+    return [each.point for each in dips[:count] if each.cost < worthwhile], is_clear

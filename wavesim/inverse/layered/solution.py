@@ -71,13 +71,13 @@ def _settled(misfit: WaveformMisfit, point: FloatArray, may_share: bool) -> tupl
 def _tempered(misfit: WaveformMisfit, trial: Trial) -> WaveformMisfit:
     """Return the misfit with less weight on the data, if a `trial`'s residual is more coherent than noise would be.
 
-    A wrong speed makes an error in phase that grows with frequency, so the weight then falls as 1 / frequency, and each
-    octave counts about equally.
+    A wrong speed makes an error in phase that is proportional to frequency, so its variance is taken to grow as the
+    square. It is the measured one at the band's geometric centre.
     """
     (variance, error), traces = misfit.noise_in(trial), misfit.traces
     if variance < 1 + _SIGNIFICANT * error:
         return misfit
-    return misfit.divided(np.maximum(variance * traces.frequency[traces.bins] / np.sqrt(np.prod(traces.band)), 1))
+    return misfit.divided(np.maximum(variance * traces.frequency[traces.bins] ** 2 / np.prod(traces.band), 1))
 
 
 def _shared_if_alike(misfit: WaveformMisfit, point: FloatArray) -> WaveformMisfit:
