@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from helpers import HARD, SHALE, SOURCES, WATER, A, B, misfit, shot, stack
 
 import wavesim as ws
-from helpers import HARD, SHALE, SOURCES, WATER, A, B, misfit, shot, stack
 from wavesim.earth.model import layered_model_of
 from wavesim.problem.shot_waves import pulse_of
 from wavesim.solvers.reflectivity.linearised import FlatShot, LinearisedSolver

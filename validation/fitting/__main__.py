@@ -48,7 +48,7 @@ def coverage(first: int) -> Iterator[Check]:
 
 
 def _other_earth(job: tuple[int, str]) -> tuple[bool, bool, bool]:
-    """Fit a case with a fault. Return whether it warns that the intervals fail, and whether the target's and all hold."""
+    """Fit a case with a fault. Return whether it warns, whether the target's intervals hold, and whether all do."""
     case = north_sea.seeded(job[0], fault=job[1])
     held = case.held(found := case.fit(threads=1))
     return any("not hold" in each for each in found.warnings), all(map(held.get, north_sea.TARGET)), all(held.values())

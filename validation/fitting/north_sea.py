@@ -61,7 +61,7 @@ def _vertical_time(model: ws.Model, name: str) -> float:
 
 
 def _case(true: ws.Run, start: ws.Model, sigmas: dict[str, float], level: float, seed: int) -> Case:
-    """Simulate the `true` run, add noise at the fraction `level` of the target's peak, and set up a fit from `start`."""
+    """Simulate the `true` run, add noise at `level` times the target's peak, and set up a fit from `start`."""
     clean, target, top = (
         ws.simulate(true)["pressure"],
         *(_vertical_time(true.model, each) for each in ("shale", "chalk")),
@@ -76,7 +76,7 @@ def _case(true: ws.Run, start: ws.Model, sigmas: dict[str, float], level: float,
 
 
 def prototype() -> Case:
-    """Return the example: 30 m of shale with 0.3 of kerogen, from 70 m and 0.15 and with eight wrong overburden values."""
+    """Return the example: 30 m of shale with 0.3 of kerogen, from 70 m, 0.15 and eight wrong overburden values."""
     true = example("north_sea")
     wrong = {"nordland.vp": 1925, "hordaland.vp": 2120, "rogaland.vp": 2650, "chalk.vp": 4150, "chalk.thickness": 715}
     wrong |= {"hordaland.thickness": 910, "nordland.qp": 125, "hordaland.qp": 75}
@@ -88,7 +88,7 @@ def prototype() -> Case:
 
 
 def seeded(seed: int, method: str = "reflectivity", fault: str = "") -> Case:
-    """Return a random case, whose data are made by `method`. With a `fault`, the true earth is not among the fitted ones.
+    """Return a random case, whose data are made by `method`. With a `fault`, no fitted model is the true one.
 
     The overburden's start is drawn from its priors. A grid `method` gets a line source and a thinner overburden.
     """

@@ -45,7 +45,7 @@ def like(data: Any, gathers: list[Gather]) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Live traces from some `gathers`, as a `table` with a row for each, sorted so that neighbours are next to each other.
+    """Live traces from some `gathers`, as a `table` with a row for each, in which neighbours are side by side.
 
     Its columns are `gather` and `row`, which say where the trace came from, `component`, `shot` (from 0), `offset`,
     `source_z`, `receiver_x` and `receiver_z` [m], and the times `first` and `last` [s] of its unmuted samples. A
@@ -62,7 +62,7 @@ class Records:
 
         Raise an InputError if none is live, or if a component cannot be told.
         """
-        reasons, columns, notes = [reject_reasons(each) for each in gathers], [], []
+        reasons, columns, notes = [reject_reasons(each) for each in gathers], list[Any](), list[str]()
         shots: dict[tuple[Any, ...], int] = {}
         seen: Counter[tuple[Any, ...]] = Counter()
         for index, (gather, reason) in enumerate(zip(gathers, reasons, strict=True)):
@@ -87,7 +87,7 @@ class Records:
         if not columns:
             raise InputError("has no live trace: each is dead, all zero or not finite", "data")
         names = "gather,row,component,shot,offset,source_z,receiver_x,receiver_z,first,last,panel"
-        table = np.rec.fromarrays(list(map(np.concatenate, zip(*columns, strict=True))), names=names)
+        table = np.rec.fromarrays(list(map(np.concatenate, zip(*columns, strict=True))), names=names)  # type: ignore[call-overload]
         if not all(np.isfinite(table[name]).all() for name in ("offset", "source_z", "receiver_z")):
             raise InputError("has positions that are not finite; correct the traces' headers", "data")
         notes += reject_notes(np.concatenate(reasons), "the fit")
@@ -120,7 +120,7 @@ class Records:
         return np.unique([UNITS[name] for name in self.table.component], return_inverse=True)[1]
 
     def wavelet_groups(self, each_shot: bool) -> IntArray:
-        """Return the number, from 0, of each trace's wavelet: one for each kind of sensor, and for `each_shot` if asked."""
+        """Number each trace's wavelet from 0: there is one for each kind of sensor, and if asked for `each_shot`."""
         return _numbered(self.table.shot * each_shot, self.sensors)
 
 

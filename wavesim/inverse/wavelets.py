@@ -49,7 +49,7 @@ class WaveletBasis:
         return replace(pulse, start=pulse.start - pad * pulse.interval, values=values)
 
     def _spike_times(self, size: int) -> FloatArray:
-        """Return the times [s] of the spikes in a basis of `size` functions: two after the centre for each one before."""
+        """Return the spikes' times [s] in a basis of `size` functions: two after the centre for each one before."""
         order = np.arange(max(size - SHAPES, 0))
         steps = np.where(order % 3 == 2, -(order + 1) // 3, order - order // 3)
         return self.pulse.centre + steps * _SPACING / self.band.high
@@ -104,7 +104,7 @@ class WaveletFit(NamedTuple):
     @classmethod
     def of(cls, columns: FloatArray, data: FloatArray) -> "WaveletFit":
         """Fit the whitened `data` by a sum of the `columns`."""
-        inverse = _ridge_inverse(columns @ columns.T, data @ data)
+        inverse = _ridge_inverse(columns @ columns.T, float(data @ data))
         return cls(columns, inverse, inverse @ (columns @ data))
 
     def without_wavelet(self, vectors: FloatArray) -> FloatArray:
@@ -113,7 +113,7 @@ class WaveletFit(NamedTuple):
 
 
 def _ridge_inverse(gram: FloatArray, energy: float) -> FloatArray:
-    """Invert the `gram` matrix of a wavelet's basis, with the ridge for whitened data whose sum of squares is `energy`."""
+    """Invert the `gram` matrix of a wavelet's basis, with the ridge for whitened data of this `energy`."""
     ridge = (0.1 / max(energy, 1.0) + 1e-13) * np.trace(gram) / max(len(gram), 1) + 1e-300
     return np.linalg.inv(gram + ridge * np.eye(len(gram)))
 
@@ -123,7 +123,7 @@ def nested_misfits(columns: FloatArray, data: FloatArray, sizes: list[int]) -> F
 
     Each row has the sum of squared residuals, and the effective number of coefficients.
     """
-    gram, products, energy, found = columns @ columns.T, columns @ data, data @ data, []
+    gram, products, energy, found = columns @ columns.T, columns @ data, float(data @ data), []
     for size in sizes:
         own = gram[:size, :size]
         inverse = _ridge_inverse(own, energy)

@@ -114,7 +114,7 @@ def _shrunk(variances: FloatArray, count: float, weight: FloatArray) -> FloatArr
 def _fk_spectra(
     weights: Weights, columns: ComplexArray, residual: ComplexArray
 ) -> Iterator[tuple[ComplexArray, FloatArray]]:
-    """Yield for each panel the frequency-wavenumber spectra of whitened `columns`, and the `residual`'s amplitude there.
+    """Yield each panel's frequency-wavenumber spectra of whitened `columns`, and the `residual`'s amplitude there.
 
     For white noise of variance 1 that amplitude has a mean square of 1.
     """

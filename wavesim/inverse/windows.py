@@ -173,7 +173,7 @@ class WindowedTraces:
 
     @cached_property
     def _picks(self) -> tuple[IntArray, FloatArray]:
-        """The flat index of each window sample in an array of predicted traces, and the gain that undoes their damping."""
+        """The flat index of each window sample among predicted traces, and the gain that undoes their damping."""
         transform, is_inside = self.transform, self._is_inside
         rows = transform.length * np.arange(len(self.index))[:, None]
         return rows + self.index * is_inside, is_inside * transform.gain(self.index)

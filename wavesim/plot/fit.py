@@ -26,7 +26,7 @@ _DRAWS, _MOST_WAVELETS, _MOST_ROWS = 40, 6, 24
 
 def draw_fit(found: "Fit", figure: Figure) -> Figure:
     """Draw a fit on an empty `figure`: its traces in the top row, and its wavelet, model and unknowns below."""
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1.1, 1))
+    top, bottom = np.ravel(figure.subfigures(2, 1, height_ratios=(1.1, 1)))  # type: ignore[arg-type]
     data, predicted = found._picture.data, found._picture.predicted
     display = Display("image" if len(data) > 30 else "wiggle", 1.0, 0.0, None, True)
     factors = display.factors(data.data, data)

@@ -42,7 +42,7 @@ _BROAD_MARGIN = 2.0
 _EARLIER_GATE = 0.3  # periods
 _BY_CHANCE = 2.0  # times a value's RMS noise: the change that noise alone may make when the stack is cut
 _LATE_ECHO, _ECHO_PERIODS = _TOLERANCE / 2, 6  # the error that is warned of, and the records' worth that is searched
-_FIT = "`wavesim fit` works on such traces as they are"
+_FIT = "use `wavesim fit`, which takes such traces as they are"
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +180,7 @@ def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict
     tau, panels = spread.panels(slowness, *(Cut(taper, **change) for taper in (FLAT, BROAD) for change in changes))
     events = Events(top, slowness, tau, panels[0])
     flat_noise, broad_noise = (
-        events.noise(frequency, spread.stacked_noise(frequency, slowness, each), np.ptp(spread.time))
+        events.noise(frequency, spread.stacked_noise(frequency, slowness, each), float(np.ptp(spread.time)))
         for each in (FLAT, BROAD)
     )
     flat, flat_errors = _measure(frequency, flat_noise, events, *map(events.with_panels, panels[1:3]))
@@ -251,12 +251,13 @@ def _causes(spread: Spread, noise: Mapping[str, FloatArray], sampling: Mapping[s
         problem = (
             f"noise in the traces leaves {is_lost.sum()} of {len(is_lost)} values unsupported, with errors of about"
         )
-        yield f"{problem} {np.median(by_noise[is_lost]):.2g}; a slant stack needs quieter traces, and {_FIT}"
+        yield f"{problem} {np.median(by_noise[is_lost]):.2g}; stack repeated shots, or {_FIT}"
     if (gap := _gap_at_source(spread)) and (is_lost := by_spacing >= _TOLERANCE).any():
         problem = (
             f"the nearest offset is {gap:.4g} m, which leaves {is_lost.sum()} of {len(is_lost)} values unsupported"
         )
-        yield f"{problem}, as a slant stack fails if traces are aliased or have gaps; record from offset 0, or note that {_FIT}"
+        reason = "as a slant stack fails if traces are aliased or have gaps"
+        yield f"{problem}, {reason}; record from offset 0, or {_FIT}"
 
 
 def _late_echoes(run: Run, spread: Spread, frequency: FloatArray) -> Iterator[str]:
@@ -290,9 +291,10 @@ def _late_echoes(run: Run, spread: Spread, frequency: FloatArray) -> Iterator[st
     end = np.searchsorted(time, spread.time[-1] - 0.5 / pulse.mean_frequency)
     if (worst := lost[:, end].max(initial=0)) > _LATE_ECHO:
         enough = time[np.flatnonzero(lost.max(axis=0) > _LATE_ECHO / 2)[-1]] + 2 / pulse.mean_frequency
-        problem = f"the model has echoes after the record ends, which change the values at {frequency[lost[:, end].argmax()]:g} Hz"
+        where = f"at {frequency[lost[:, end].argmax()]:g} Hz"
+        problem = f"the model has echoes after the record ends, which change the values {where}"
         size = f"by {worst:.2g} at 0 degrees and perhaps more at others, and which the error estimates leave out"
-        yield f"{problem} {size}; record for over {enough:.2g} s, or note that {_FIT}"
+        yield f"{problem} {size}; record for over {enough:.2g} s, or {_FIT}"
 
 
 def table_columns(found: Coefficients, exact: Coefficients | None = None, magnitudes: bool = False) -> dict[str, Array]:

@@ -8,6 +8,7 @@ where q [s/m] are vertical slownesses and h [m] heights above the reflector. Mea
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -105,7 +106,7 @@ class TopLayer:
         return self.base - self.setup.run.source.z, self.base - float(self.setup.z[0])
 
     @property
-    def incident(self) -> str:
+    def incident(self) -> Literal["p", "sh"]:
         """The incident wave type whose reflections are measured: "sh" for an SH source, and otherwise "p"."""
         return "sh" if self.setup.run.source.is_sh else "p"
 

@@ -123,9 +123,9 @@ class ImpulseResponse:
     def __init__(
         self, acquisition: Acquisition, pulse: Pulse, omega: ComplexArray, duration: float, step: float
     ) -> None:
-        """Prepare to compute at the complex frequencies `omega` [rad/s], for waves that travel for up to `duration` [s].
+        """Prepare to compute at the complex frequencies `omega` [rad/s], for travel times up to `duration` [s].
 
-        Gradients are cut into slices that differ by the fraction `step`. Speeds are judged at the frequencies of `pulse`.
+        Gradients are cut into slices that differ by the fraction `step`. Speeds are judged in the band of `pulse`.
         """
         self._acquisition, self._omega, run = acquisition, omega, acquisition.run
         self._slicing = Slicing(step, 2.5 / np.abs(omega).max(), 0.0, duration / 2, is_pure_sh(run.source))
@@ -156,7 +156,9 @@ class ImpulseResponse:
 
         def of_model(index: int) -> ComplexArray:
             """Add up the points' spectra into the traces', for the model with this `index`."""
-            return reduce(iadd, (imul(matrix @ field[index], factor) for matrix, field, factor in parts))
+            spectra = reduce(iadd, (imul(matrix @ field[index], factor) for matrix, field, factor in parts))
+            # A sample of the ranges may be degenerate, as with no solid between two fluids. It then explains nothing.
+            return spectra if np.isfinite(spectra.sum()) else np.zeros_like(spectra)
 
         return list(pool.map(of_model, range(len(models))))
 

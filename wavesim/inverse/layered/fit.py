@@ -14,11 +14,10 @@ from wavesim.earth.model import require_flat, thicknesses_of
 from wavesim.errors import AccuracyWarning, InputError, errors_under
 from wavesim.inverse.layered.acquisition import Acquisition
 from wavesim.inverse.layered.misfit import FitProblem
+from wavesim.inverse.layered.names import unknowns_of
 from wavesim.inverse.layered.report import report
 from wavesim.inverse.layered.result import Fit
-from wavesim.inverse.layered.search import search
-from wavesim.inverse.layered.solution import refine
-from wavesim.inverse.layered.unknowns import Unknowns
+from wavesim.inverse.layered.search import refine, search
 from wavesim.inverse.records import Records, gathers_in
 from wavesim.inverse.windows import Band, Window
 from wavesim.machine import thread_count
@@ -110,8 +109,8 @@ def fit(
         require_flat(run.model, "a fit needs")
         thicknesses_of(run.model)
     wavelet, asked = checks.choice(wavelet, WAVELETS, "wavelet"), Window.of(window)
-    sought, records = Unknowns.of(run.model, unknowns), Records.of(gathers_in(data), run.receivers.components)
-    notes, interval = [*records.notes, *sought.notes], max(each.interval for each in records.gathers)
+    (sought, moved), records = unknowns_of(run.model, unknowns), Records.of(gathers_in(data), run.receivers.components)
+    notes, interval = [*records.notes, *moved], max(each.interval for each in records.gathers)
     with errors_under("data"):
         pulse = recorded_pulse(run.source.wavelet, interval)
     frequencies = _band(band, pulse, 0.5 / interval, notes)
@@ -128,9 +127,9 @@ def fit(
         with threadpool_limits(1):  # The pool's threads already use the cores.
             problem = FitProblem(acquisition, sought, first, last, pulse, wavelet, groups, pool)
             found = search(problem, frequencies, lambda done: report_progress(0.5 * done))
-            refined = refine(problem, frequencies, found, may_share, lambda done: report_progress(0.5 + 0.3 * done))
+            minima = refine(problem, frequencies, found, may_share, lambda done: report_progress(0.5 + 0.3 * done))
             notes += acquisition.notes
-            result = report(run, data, *refined, notes, lambda done: report_progress(0.8 + 0.2 * done))
+            result = report(run, data, minima, notes, lambda done: report_progress(0.8 + 0.2 * done))
     finally:
         pool.shutdown(cancel_futures=True)
     report_progress(1.0)

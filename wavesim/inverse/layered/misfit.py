@@ -154,7 +154,7 @@ class WaveformMisfit:
         )
 
     def noise_in(self, trial: Trial) -> tuple[float, float]:
-        """Return the variance of the part of a `trial`'s residual that resembles its derivatives, as `noise_along` does."""
+        """Return the variance of the part of a `trial`'s residual like its derivatives, and its standard error."""
         rows, scale = as_reals(trial.columns), self.problem.unknowns.scale
         sizes, directions = np.linalg.eigh(rows @ rows.T * np.outer(scale, scale))
         # Each direction that the data see counts equally.
@@ -209,7 +209,7 @@ class WaveformMisfit:
     def _spectra(
         self, unknowns: Unknowns, point: FloatArray, varied: Iterable[int]
     ) -> tuple[list[ComplexArray], FloatArray]:
-        """Return the impulse response at `point`, then its change for a small step in each `varied` unknown, and the steps."""
+        """Return the impulse response at `point` with its change for a step in each `varied` unknown, and the steps."""
         shots = self.response.shots(unknowns.model_at(point))
         variants = [self._variant(unknowns, point, number, shots) for number in varied]
         spectra = self.response.spectra([shots, *(each for each, _ in variants)], self.problem.pool)
@@ -241,7 +241,7 @@ class WaveformMisfit:
         return lags, response * np.exp(-1j * np.outer(lags, self.traces.omega))[self.problem.groups]
 
     def _wavelets(self, trial: Trial) -> ComplexArray:
-        """Return the spectrum of each trace's wavelet in a `trial`, with the band's filter, as (traces, frequencies)."""
+        """Return each trace's wavelet in a `trial`, with the band's filter, as spectra (traces, frequencies)."""
         delays = np.exp(-1j * np.outer(trial.lags, self.traces.omega)) * self.traces.filter
         return (trial.coefficients @ self._functions * delays)[self.problem.groups]
 

@@ -227,5 +227,6 @@ def _warn_of_overburden(model: Model, index: int, frequency: float) -> None:
     above = zip(layered_model_of(model).thicknesses[1:index], model.layers[1:index], strict=True)
     if (cycles := 0.01 * frequency * sum(2 * thickness / layer.vp for thickness, layer in above)) > _SHIFT:
         problem = "these intervals assume an exact overburden, but an error of 1 % in its speeds or thicknesses moves"
-        effect = f"the layer's reflection by {cycles:.2g} of a cycle at {frequency:g} Hz, so the values may be far outside them"
+        effect = f"the layer's reflection by {cycles:.2g} of a cycle at {frequency:g} Hz"
+        effect += ", so the truth may lie far outside them"
         warnings.warn(f"{problem} {effect}; `wavesim fit` finds the overburden too", AccuracyWarning, stacklevel=3)

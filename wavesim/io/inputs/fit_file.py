@@ -57,7 +57,7 @@ def load_fit(path: Path, overrides: Overrides) -> tuple[Run, Gather | list[Gathe
         places = [existing_file(path.parent, name, "data") for name in names]
     except InputError as error:
         raise error.in_file(path) from None
-    gathers, notes = [], []
+    gathers, notes = list[Gather](), list[str]()
     for file in (file for place in places for file in (read_folder(place)[1] if place.is_dir() else [place])):
         gather, assumed = read_gather(file)
         if not gather.component and (component := component_in_name(file)):

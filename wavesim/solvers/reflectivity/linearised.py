@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class _Stack(NamedTuple):
 
 
 class LinearisedSolver:
-    """The spectra at fixed offsets from one source in flat layers, and their changes with small changes of the model."""
+    """The spectra at fixed offsets from one source in flat layers, and their first-order changes with the model."""
 
     def __init__(
         self, run: Run, pulse: Pulse, offsets: FloatArray, level: IntArray, omega: ComplexArray, duration: float
@@ -82,10 +82,12 @@ class LinearisedSolver:
         self._count, self._duration = len(omega), duration
         self._omega = np.pad(omega, (0, -len(omega) % COMPLEX_LANES), mode="edge")
         self._ranges = np.searchsorted(level, np.arange(level[-1] + 1)[:, None] + [0, 1])
-        self._table = lru_cache(int(_CACHED_BYTES / (200 * len(omega))))(self._new_table)
+        self._table: Callable[..., tuple[int, float, Array]] = lru_cache(int(_CACHED_BYTES / (200 * len(omega))))(
+            self._new_table
+        )
         self._lanes, self._limits = self._batched(self._omega[None]), dict[tuple[bool, bytes], FloatArray]()
         self._names = list(dict.fromkeys(map(field_of, run.receivers.components)))
-        self._quadrature = lru_cache(4)(self._new_quadrature)
+        self._quadrature: Callable[..., Any] = lru_cache(4)(self._new_quadrature)
 
     def fields(self, shots: Sequence[FlatShot], pool: Executor) -> Fields:
         """Return the displacement and pressure spectra of a unit source, each as (shots, receivers, frequencies).

@@ -168,7 +168,7 @@ def _store_phase(work: Array, row: int, first: int, phase: Crossing) -> None:
 
 @subroutine
 def _across(kind: int, work: Array, row: int, i_omega: Vector, distance: float) -> Crossing:
-    """Return the phase matrix that carries the waves in `work[row]`, of a layer of this `kind`, a `distance` [m] down."""
+    """Return the phase matrix over a `distance` [m] of the waves in `work[row]`, in a layer of this `kind`."""
     if distance == 0:
         return filled(1.0), filled(0.0), filled(1.0)
     if kind >= FLUID:  # It has one wave, so one exponential will do.
@@ -179,7 +179,7 @@ def _across(kind: int, work: Array, row: int, i_omega: Vector, distance: float) 
 
 @subroutine
 def _set_waves(medium: Layer, thickness: float, work: Array, row: int, p: Vector, i_omega: Vector) -> None:
-    """Store in `work[row]` the plane waves of slowness `p` [s/m] in a `medium`, and their phases over a `thickness` [m]."""
+    """Store in `work[row]` a `medium`'s waves of slowness `p` [s/m], and their phases over a `thickness` [m]."""
     q = vertical_slownesses(medium, p, i_omega)
     waves, g = distinct_waves(medium, p, q)
     store_column(work, row, _Q, q)
@@ -250,7 +250,7 @@ def _sent(stack: Variants, batch: Batch, node: _Node, variant: int, source: int)
 
 @inlined
 def _edges(stack: Variants, batch: Batch, node: _Node, variant: int, layer: int) -> tuple[Edge, Edge]:
-    """Return the motion at the top and the base of a `layer` in one `variant`, from its sources and the model's D, U."""
+    """Return the motion at the top and base of a `layer` in one `variant`, from its sources and the model's D, U."""
     work, row = batch.layers, 2 * layer + (variant > 0)
     down, up, phase = load_column(work, 2 * layer, _D), load_column(work, 2 * layer, _U), _phase(work, row, _PHASE)
     at_base, at_top = carried(phase, down), carried(phase, up)
