@@ -56,6 +56,7 @@ nav:
       - coefficients.md
       - taup.md
       - inversion.md
+      - fit.md
   - Trust:
       - conventions.md
       - accuracy.md

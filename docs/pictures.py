@@ -1,4 +1,4 @@
-"""Redraw the pictures of the tutorial and the gallery, by running the code that those pages show."""
+"""Redraw the pictures of the lessons and the gallery, by running the code that those pages show."""
 
 import re
 import runpy
@@ -14,10 +14,12 @@ DOCS = Path(__file__).resolve().parent
 if __name__ == "__main__":
     matplotlib.use("agg")
     with TemporaryDirectory() as folder, chdir(folder):
-        shutil.copytree(DOCS.parent / "models", "models")
-        lesson = (DOCS / "tutorial.md").read_text(encoding="utf-8")
-        exec("\n".join(re.findall(r"```python\n(.*?)```", lesson, re.DOTALL)), {})
-        shutil.copy("first_shot.png", DOCS / "images")
+        for examples in ("models", "runs"):
+            shutil.copytree(DOCS.parent / examples, examples, ignore=shutil.ignore_patterns("out"))
+        for page, picture in (("tutorial.md", "first_shot.png"), ("source_rock.md", "fit.png")):
+            lesson = (DOCS / page).read_text(encoding="utf-8")
+            exec("\n".join(re.findall(r"```python\n(.*?)```", lesson, re.DOTALL)), {})
+            shutil.copy(picture, DOCS / "images")
         for script in sorted((DOCS / "gallery").glob("*.py")):
             runpy.run_path(str(script))
             shutil.copy(f"{script.stem}.png", script.parent)

@@ -26,6 +26,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.long_cases("source_rock")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     for folder in ("models", "runs"):
@@ -44,6 +45,12 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
         assert ws.Run(**tomllib.loads(blocks(page, "toml")[0])) == names["run"]
     if page.name == "source_rock.md":
         assert (round(names["best"].thickness, 1), round(names["best"].kerogen, 3)) == (30, 0.3)
+        assert_finds_the_shale(names["fit"].values)
+
+
+def assert_finds_the_shale(values):
+    assert values["shale.thickness"] == pytest.approx(30, abs=0.3)
+    assert values["shale.kerogen"] == pytest.approx(0.3, abs=0.01)
 
 
 def run_commands(page, tmp_path, monkeypatch):
@@ -77,6 +84,15 @@ def test_the_source_rocks_commands_run_as_written(tmp_path, monkeypatch):
     run_commands("docs/source_rock.md", tmp_path, monkeypatch)
     best = json.loads(Path("found.json").read_text())["solutions"][0]
     assert (best["thickness"], best["kerogen"]) == pytest.approx((30, 0.3), rel=1e-3)
+
+
+@pytest.mark.long
+def test_the_fits_commands_and_file_run_as_written(tmp_path, monkeypatch):
+    run_commands("docs/fit.md", tmp_path, monkeypatch)
+    assert_finds_the_shale(json.loads(Path("fits/out/north_sea/fit.json").read_text())["values"])
+    shown, example = blocks(ROOT / "docs" / "fit.md", "toml")[0], Path("fits/north_sea.toml").read_text()
+    shown, example = tomllib.loads(shown), tomllib.loads(example)
+    assert shown.pop("unknowns").items() <= example.pop("unknowns").items() and shown == example
 
 
 def test_the_example_model_is_valid():

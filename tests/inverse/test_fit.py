@@ -3,9 +3,10 @@
 import warnings
 from dataclasses import replace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import WATER, misfit
+from helpers import WATER, colliding_labels, misfit
 
 import wavesim as ws
 from validation.fitting import north_sea, oysand, vsp
@@ -265,8 +266,8 @@ def test_the_intervals_hold_whatever_the_noise(kind):
 @pytest.mark.long
 def test_the_north_sea_example_finds_the_source_rock():
     found = north_sea.prototype().fit()
-    assert found.values["shale.thickness"] == pytest.approx(30, abs=1)
-    assert found.values["shale.kerogen"] == pytest.approx(0.3, abs=0.03)
+    assert found.values["shale.thickness"] == pytest.approx(30, abs=0.3)
+    assert found.values["shale.kerogen"] == pytest.approx(0.3, abs=0.01)
     assert not found.warnings
 
 
@@ -361,3 +362,11 @@ def test_bad_input_is_refused_by_name(changes, message):
     data = arguments.pop("data", lambda gather: gather)(ws.simulate(survey(precision="double"))["vz"])
     with pytest.raises(ws.InputError, match=message):
         ws.fit(survey(arguments.pop("model", LAND), method="fd"), data, **arguments)
+
+
+def test_the_picture_has_its_five_parts_and_no_labels_collide(land):
+    figure = land[2].plot()
+    titles = " ".join(ax.get_title(side) for ax in figure.axes for side in ("left", "center")).lower()
+    assert all(word in titles for word in ("data", "predict", "residual", "wavelet", "model"))
+    assert not colliding_labels(figure)
+    plt.close(figure)

@@ -319,3 +319,11 @@ def test_a_gather_comes_back_through_the_commands(form, tmp_path):
     assert 0 < ws.load_coefficients(tmp_path / "measured.csv")["supported"].mean() < 0.9
     (best,) = json.loads(invert_file(tmp_path / "measured.csv").stdout)["solutions"]
     assert (best["thickness"], best["kerogen"]) == pytest.approx((55, 0.24), rel=0.002)
+
+
+def test_an_overburden_is_warned_of_as_its_errors_are_not_in_the_intervals():
+    model = ws.load_model(ROOT / "models" / "north_sea.toml")
+    exact = ws.coefficients(model, [18, 25], angles=range(0, 20, 2))
+    with pytest.warns(ws.AccuracyWarning, match="assume an exact overburden.*wavesim fit"):
+        best = ws.invert(exact, model, "shale").solutions[0]
+    assert (best.thickness, best.kerogen) == pytest.approx((30, 0.3), rel=1e-3)

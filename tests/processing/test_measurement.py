@@ -1,5 +1,7 @@
 """Coefficients measured from gathers, against the exact ones."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import HARD, ROOT, WATER, A, B, shot, stack
@@ -127,3 +129,47 @@ def test_peak_picking_gives_the_magnitude_at_a_single_interface():
 def test_runs_that_cannot_be_decomposed_are_refused(overrides, words):
     with pytest.raises(ws.InputError, match=words):
         measure(kimmeridge(**{"receivers_offset": [10, 20, 30, 40]} | overrides))
+
+
+def with_noise(gathers, fraction):
+    peak = np.abs(gathers["vz"].data).max()
+    return {
+        name: ws.add_noise(each, fraction * peak, (5, 60), seed=seed)
+        for seed, (name, each) in enumerate(gathers.items())
+    }
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("spreading", ["line", "point"])
+def test_noise_is_named_and_the_error_estimate_is_true_to_it(spreading):
+    run, frequency = kimmeridge(source_spreading=spreading), np.array([18, 25, 32, 40])
+    with pytest.warns(ws.AccuracyWarning, match="noise in the traces leaves .* unsupported.*wavesim fit"):
+        measured = ws.measure_coefficients(run, with_noise(ws.simulate(run), 0.02), frequency, ANGLES[1:9])
+    exact = [ws.coefficients(run.model, f, slowness=p).rpp for f, p in zip(frequency, measured.slowness, strict=True)]
+    ratios = np.abs(measured.rpp - exact) / measured.uncertainty["rpp"]
+    assert 0.6 < np.sqrt(np.mean(ratios**2)) < 1.3
+
+
+def test_a_gap_at_the_source_is_named():
+    run = kimmeridge(receivers_offset=np.arange(100, 3001, 10))
+    with pytest.warns(ws.AccuracyWarning, match="the nearest offset is 100 m.*record from offset 0.*wavesim fit"):
+        measure(run)
+
+
+def test_an_echo_after_the_record_ends_is_warned_of_and_the_advice_works():
+    def errors(end):
+        receivers = {"offset": np.arange(0, 2001, 10.0), "z": 20, "components": ["pressure"]}
+        run = ws.Run(
+            model=stack((WATER, 200), (A, 1100), HARD),
+            source={"kind": "explosion", "x": 0, "z": 20, "wavelet": ws.Ricker(frequency=20)},
+            receivers=receivers,
+            recording={"end": end, "interval": 0.004, "direct_wave": False},
+            solver={"method": "reflectivity"},
+        )
+        return measure(run, 20, [0])[1]
+
+    with pytest.warns(ws.AccuracyWarning, match="echoes after the record ends") as caught:
+        error = errors(0.8).item()
+    size, enough = map(float, re.search(r"by (\S+) at 0 .* over (\S+) s", str(caught[0].message)).groups())
+    assert size == pytest.approx(error, rel=0.2)
+    assert errors(enough).item() < 0.012

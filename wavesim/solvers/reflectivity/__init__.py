@@ -11,4 +11,6 @@ Start at `solver.py`, which divides the frequencies among threads and transforms
 integral into a sum. The compiled `kernel.py` finds U by Kennett's recursion in the wave basis of `basis.py`, with all
 multiples, conversions, head waves and surface waves, and adds it up. `summation.py` gives the kernel the source
 (`radiation.py`) and the layers (`sides.py`). `superposition.py` adds up the elements of a source array.
+
+`linearised.py` and `linearised_kernel.py` give the same response with its derivatives by the model, for inversion.
 """
