@@ -106,10 +106,11 @@ def test_a_model_that_no_fit_wrote_is_not_replaced(project):
         (FIT.replace("shot.sgy", "none.sgy"), "none.sgy"),
         (FIT.replace('data = "shot.sgy"', ""), "data: is missing"),
         (FIT.replace('"shot.sgy"', "3"), "data: is not a path"),
+        (FIT.replace("shot.sgy", ""), "data: is not a path"),
         (FIT.replace("sand.", "snad."), "did you mean sand"),
         (RUN, "give a fit file"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_bad_fit_file_is_named_with_its_remedy(project, text, message):
     Path("bad.toml").write_text(text)

@@ -102,7 +102,7 @@ def _draw_model(found: "Fit", ax: Axes) -> None:
     )
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:g}"[0] in "25" else "")
-    ax.legend(fontsize="small", loc="upper right")
+    ax.legend(fontsize="small", loc="best")
 
 
 def _draw_unknowns(found: "Fit", ax: Axes) -> None:

@@ -49,7 +49,7 @@ def load_fit(path: Path, overrides: Overrides) -> tuple[Run, Gather | list[Gathe
         run_file, data = table.pop("run"), table.pop("data")
         names = data if isinstance(data, list) else [data]
         for key, paths in (("run", [run_file]), ("data", names)):
-            if not paths or not all(isinstance(each, str) for each in paths):
+            if not paths or not all(isinstance(each, str) and each for each in paths):
                 raise InputError(f"is not a path; write {_NEEDED[key]}", key)
         run = load_run(
             existing_file(path.parent, run_file, "run"), {key: overrides[key] for key in overrides if key not in own}
