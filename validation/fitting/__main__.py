@@ -93,11 +93,11 @@ def field_record(bench: Bench) -> Iterator[Check]:
             print(f"start {start + 1}: {np.sum((curve >= low) & (curve <= high))} of {len(curve)} inside the bounds")
             print("  errors (%):", *(100 * (curve / speed - 1)).round(1))
             ax.semilogx(wavelength, curve, linewidth=1, label=f"fitted from start {start + 1}")
-            for name, longest in ((f"up to {oysand.RESOLVED:g} m", oysand.RESOLVED), ("all", np.inf)):
-                error = np.abs(curve / speed - 1)[wavelength <= longest].max()
-                yield Check(f"Oysand, start {start + 1}: worst relative error, wavelengths {name}", 0, error, 0.02)
+            error = np.abs(curve / speed - 1).max()
+            yield Check(f"Oysand, start {start + 1}: largest relative error of the Rayleigh curve", 0, error, 0.02)
         ax.set(xlabel="Wavelength (m)", ylabel="Phase velocity (m/s)", title="The fundamental Rayleigh mode at Oysand")
         ax.set_xticks([2, 5, 10, 20, 30], ["2", "5", "10", "20", "30"])
+        ax.tick_params(which="minor", labelbottom=False)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,6 @@ STARTS = (
     ((140, 160, 220, 280), (2.0, 3.0, 10.0)),
     ((80, 100, 120, 140), (1.0, 1.0, 4.0)),
 )
-RESOLVED = 23.0  # m; half the spread's length, beyond which it holds under two wavelengths
 # The P speeds [m/s] and the densities [kg/m3] are those published for the site, with the water table under layer 2.
 _FIXED = (223, 1850), (238, 1900), (1500, 1950), (1500, 1950)
 _UNKNOWNS = {
