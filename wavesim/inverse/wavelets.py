@@ -6,7 +6,7 @@ The wavelet is a sum of basis functions, all delayed by a lag:
 
 The lag is where the records correlate best with the prediction for the user's rough wavelet w0. The basis starts with
 w0, its Hilbert transform, and their first and second derivatives, which give it any gain and phase and reshape its
-spectrum. Band-limited spikes follow, spreading out from its centre, so a long enough basis holds any wavelet. The
+spectrum. Passband-limited spikes follow, spreading out from its centre, so a long enough basis holds any wavelet. The
 shortest basis that the data allow is used, since a long one also absorbs what the records say about the rock.
 """
 
@@ -18,8 +18,8 @@ import numpy as np
 import scipy.fft
 
 from wavesim.arrays import ComplexArray, FloatArray, IntArray
-from wavesim.inverse.weighting import Weights
-from wavesim.inverse.windows import Band
+from wavesim.inverse.weighting import NoiseWeights
+from wavesim.inverse.windows import Passband
 from wavesim.survey.wavelets.pulse import Pulse
 from wavesim.survey.wavelets.shapes import SampledWavelet
 
@@ -35,7 +35,7 @@ class WaveletBasis:
     """The basis functions for a wavelet in a `band`, given the rough one, `pulse`."""
 
     pulse: Pulse
-    band: Band
+    band: Passband
 
     @cached_property
     def _rotated(self) -> Pulse:
@@ -138,7 +138,7 @@ class LagSearch:
     It is the peak of |analytic cross-correlation|^2 / energy in the windows, both with the misfit's weights.
     """
 
-    def __init__(self, weights: Weights, groups: IntArray, lags: tuple[float, float]) -> None:
+    def __init__(self, weights: NoiseWeights, groups: IntArray, lags: tuple[float, float]) -> None:
         """Prepare to search from `lags[0]` to `lags[1]` [s]. `groups` has the number of each trace's group."""
         traces = weights.traces
         self._length, self._step = traces.transform.length, traces.transform.interval / _FINE

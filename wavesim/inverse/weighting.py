@@ -27,7 +27,7 @@ _DEEPEST_NOTCH = 0.01  # S is at least this fraction of its peak
 
 
 @dataclass(frozen=True, eq=False)
-class Weights:
+class NoiseWeights:
     """The weights of the windowed `traces`: `in_time` (traces, samples), and `in_frequency` (traces, bins).
 
     They divide the chi-squared by `divisor` on average, which is over 1 if they allow for correlated residuals.
@@ -39,7 +39,7 @@ class Weights:
     divisor: float = 1.0
 
     @classmethod
-    def from_residual(cls, traces: WindowedTraces, residual: FloatArray, least: float) -> "Weights":
+    def from_residual(cls, traces: WindowedTraces, residual: FloatArray, least: float) -> "NoiseWeights":
         """Estimate the weights from a `residual` (traces, samples) that has no taper.
 
         No part of a trace gets a variance under the fraction `least` of that trace's mean.
@@ -72,7 +72,7 @@ class Weights:
             in_frequency[own] = np.sqrt(2 / taper.shape[1] / np.maximum(spectrum, _DEEPEST_NOTCH * spectrum.max()))
         return cls(traces, in_time, in_frequency)
 
-    def divided(self, factors: FloatArray | float) -> "Weights":
+    def divided(self, factors: FloatArray | float) -> "NoiseWeights":
         """Return weights that divide the chi-squared by `factors`: one number, or one for each frequency bin."""
         return replace(
             self, in_frequency=self.in_frequency / np.sqrt(factors), divisor=self.divisor * float(np.mean(factors))
@@ -112,7 +112,7 @@ def _shrunk(variances: FloatArray, count: float, weight: FloatArray) -> FloatArr
 
 
 def _fk_spectra(
-    weights: Weights, columns: ComplexArray, residual: ComplexArray
+    weights: NoiseWeights, columns: ComplexArray, residual: ComplexArray
 ) -> Iterator[tuple[ComplexArray, FloatArray]]:
     """Yield each panel's frequency-wavenumber spectra of whitened `columns`, and the `residual`'s amplitude there.
 
@@ -128,7 +128,7 @@ def _fk_spectra(
         yield spectra, np.abs(left) / np.sqrt(2 * np.mean(traces.taper[panel] ** 2))
 
 
-def noise_along(weights: Weights, columns: ComplexArray, residual: ComplexArray) -> tuple[float, float]:
+def noise_along(weights: NoiseWeights, columns: ComplexArray, residual: ComplexArray) -> tuple[float, float]:
     """Return the variance of a whitened `residual` at the frequencies and dips of `columns`, and its standard error.
 
     It is 1 for white noise, and up to the number of traces for a residual that is as coherent as the columns are. The
@@ -140,7 +140,7 @@ def noise_along(weights: Weights, columns: ComplexArray, residual: ComplexArray)
     return float(np.sum(power * noise)), float(np.sqrt(np.sum(power**2) / np.mean(weights.traces.taper**2)))
 
 
-def score_covariances(weights: Weights, columns: ComplexArray, residual: ComplexArray) -> list[FloatArray]:
+def score_covariances(weights: NoiseWeights, columns: ComplexArray, residual: ComplexArray) -> list[FloatArray]:
     """Estimate in two ways the covariance of the dot products of `columns` with a residual whose errors are correlated.
 
     `columns` (columns, traces, bins) and `residual` (traces, bins) are whitened. The first estimate takes the residual

@@ -67,7 +67,7 @@ class Window(Spec):
         return first, table.last if self.end is None else np.minimum(table.last, along_spread(self.end))
 
 
-class Band(NamedTuple):
+class Passband(NamedTuple):
     """The frequencies from `low` to `high` [Hz] that are fitted, and the smooth filter that passes them."""
 
     low: float
@@ -104,7 +104,7 @@ class WindowedTraces:
     """
 
     records: Records
-    band: Band
+    band: Passband
     first: FloatArray
     last: FloatArray
     earliest: float

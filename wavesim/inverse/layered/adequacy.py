@@ -17,9 +17,9 @@ from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.brief import counted, listed
 from wavesim.errors import percent
 from wavesim.inverse.layered.intervals import Uncertainty, linear_covariance
-from wavesim.inverse.layered.misfit import Trial, WaveformMisfit
+from wavesim.inverse.layered.misfit import FitTrial, WaveformMisfit
 from wavesim.inverse.layered.names import fixed_numbers
-from wavesim.inverse.layered.unknowns import Unknowns
+from wavesim.inverse.layered.unknowns import FitUnknowns
 from wavesim.inverse.weighting import as_reals
 
 _FALSE_ALARMS = 0.003  # the chance that noise alone fails each of the two tests
@@ -28,7 +28,7 @@ _BY_CHANCE = 60.0  # the chi-squared that a search may explain in noise, beyond 
 _FAR_FROM_PRIOR = 3.5  # sigmas
 
 
-def residual_warnings(misfit: WaveformMisfit, best: Trial, explained: float) -> Iterator[str]:
+def residual_warnings(misfit: WaveformMisfit, best: FitTrial, explained: float) -> Iterator[str]:
     """Yield a warning if the `best` model explains next to nothing, or leaves coherent energy above the noise.
 
     `explained` is the fraction of the weighted data that it explains.
@@ -52,7 +52,7 @@ def residual_warnings(misfit: WaveformMisfit, best: Trial, explained: float) -> 
         yield f"{problem} {verdict}; {', or '.join(advice)}"
 
 
-def _correlations(misfit: WaveformMisfit, best: Trial) -> tuple[list[str], FloatArray, float]:
+def _correlations(misfit: WaveformMisfit, best: FitTrial) -> tuple[list[str], FloatArray, float]:
     """Correlate the `best` trial's residual with the derivatives by the model's numbers, in sigmas of the noise.
 
     Return the names of the fixed numbers, the score of each at zero lag, and the highest of all at any lag.
@@ -61,7 +61,7 @@ def _correlations(misfit: WaveformMisfit, best: Trial) -> tuple[list[str], Float
     model, inverse = unknowns.model_at(best.point), linear_covariance(best, unknowns)
     fixed, scores, lagged = fixed_numbers(model, unknowns.each), [], _strongest_lag(best.columns, best.residual)
     for first in range(0, len(fixed), _AT_ONCE):
-        others = Unknowns(model, tuple(fixed[first : first + _AT_ONCE]))
+        others = FitUnknowns(model, tuple(fixed[first : first + _AT_ONCE]))
         columns = misfit.other_columns(best, others)
         energy, overlap = np.sum(as_reals(columns) ** 2, axis=1), as_reals(columns) @ fitted.T
         # An unknown that rests on a bound still has a gradient, which is no evidence against a fixed number.
@@ -81,7 +81,7 @@ def _strongest_lag(columns: ComplexArray, residual: ComplexArray) -> float:
     return float((envelopes / np.where(sizes > 0, sizes, 1)[:, None]).max(initial=0))
 
 
-def unknown_warnings(unknowns: Unknowns, best: Trial, found: Uncertainty) -> Iterator[str]:
+def unknown_warnings(unknowns: FitUnknowns, best: FitTrial, found: Uncertainty) -> Iterator[str]:
     """Yield warnings of rivals, and of unknowns that are not constrained, at an end of a range or far from a prior."""
     names, values = np.array([each.name for each in unknowns.each]), unknowns.values(best.point)
     if found.rivals:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import least_squares, lsq_linear
 
 from wavesim.arrays import BoolArray, FloatArray
-from wavesim.inverse.layered.misfit import Trial, WaveformMisfit
-from wavesim.inverse.layered.unknowns import Unknowns
+from wavesim.inverse.layered.misfit import FitTrial, WaveformMisfit
+from wavesim.inverse.layered.unknowns import FitUnknowns
 
 _MOST_TRIALS = 12
 _WALL = 10.0  # the stiffness of the penalty on an impossible rock, over that of the misfit
@@ -24,11 +24,11 @@ class _Converged(Exception):
 
 def descend(
     misfit: WaveformMisfit,
-    best: Trial,
+    best: FitTrial,
     enough: float,
     damping: float = 0.0,
-    gives_up: Callable[[Trial, float], bool] = lambda trial, gain: False,
-) -> Trial:
+    gives_up: Callable[[FitTrial, float], bool] = lambda trial, gain: False,
+) -> FitTrial:
     """Minimise the misfit from the trial `best`, which has derivatives, and return the best trial found.
 
     It stops when the next step would gain under `enough`, or if `gives_up(trial, that gain)`. A move across the whole
@@ -63,7 +63,7 @@ def descend(
     return best
 
 
-def gauss_newton_step(trial: Trial, unknowns: Unknowns, is_free: BoolArray) -> tuple[FloatArray, float]:
+def gauss_newton_step(trial: FitTrial, unknowns: FitUnknowns, is_free: BoolArray) -> tuple[FloatArray, float]:
     """Return the best step from a `trial` in the free unknowns, within their bounds, and the gain that it promises."""
     step = np.zeros(len(is_free))
     if is_free.any():
@@ -73,7 +73,7 @@ def gauss_newton_step(trial: Trial, unknowns: Unknowns, is_free: BoolArray) -> t
     return step, float(-2 * trial.gradient @ step - step @ trial.hessian @ step)
 
 
-def _square_root(trial: Trial, unknowns: Unknowns, is_free: BoolArray) -> tuple[FloatArray, FloatArray]:
+def _square_root(trial: FitTrial, unknowns: FitUnknowns, is_free: BoolArray) -> tuple[FloatArray, FloatArray]:
     """Return a square R and a vector f such that |f + R s|^2 is the trial's quadratic misfit, apart from a constant.
 
     The step s is in the free unknowns, in units of their scales.
@@ -84,7 +84,7 @@ def _square_root(trial: Trial, unknowns: Unknowns, is_free: BoolArray) -> tuple[
     return sizes[:, None] * directions.T, directions.T @ (trial.gradient[is_free] * scale) / sizes
 
 
-def _with_springs(trial: Trial, springs: FloatArray, stretch: FloatArray) -> Trial:
+def _with_springs(trial: FitTrial, springs: FloatArray, stretch: FloatArray) -> FitTrial:
     """Return a `trial` with the sum of `springs` times `stretch` squared added to its misfit and its derivatives."""
     cost, gradient = trial.cost + float(springs @ stretch**2), trial.gradient + springs * stretch
     return trial._replace(cost=cost, gradient=gradient, hessian=trial.hessian + np.diag(springs))

@@ -19,7 +19,7 @@ from wavesim.inverse.layered.report import report
 from wavesim.inverse.layered.result import Fit
 from wavesim.inverse.layered.search import refine, search
 from wavesim.inverse.records import Records, gathers_in
-from wavesim.inverse.windows import Band, Window
+from wavesim.inverse.windows import Passband, Window
 from wavesim.machine import thread_count
 from wavesim.problem.run import Run
 from wavesim.solvers.base import Progress
@@ -138,12 +138,12 @@ def fit(
     return result
 
 
-def _band(given: Any, pulse: Pulse, nyquist: float, notes: list[str]) -> Band:
+def _band(given: Any, pulse: Pulse, nyquist: float, notes: list[str]) -> Passband:
     """Return the band to fit: the one `given` [Hz], or else that of the rough wavelet. Choices are added to `notes`."""
     if given is None:
         low, high = pulse.lowest_frequency(_OUT_OF_BAND), min(pulse.highest_frequency(_OUT_OF_BAND), _USABLE * nyquist)
         notes.append(f"the band is that of the run's wavelet, {low:.3g} to {high:.3g} Hz")
-        return Band(low, high)
+        return Passband(low, high)
     values = checks.numbers(given, "band").ravel()
     if len(values) != 2 or not 0 <= values[0] < values[1]:
         raise InputError(f"{values.tolist()} is not a band; give the lowest and the highest frequency, in Hz", "band")
@@ -152,10 +152,12 @@ def _band(given: Any, pulse: Pulse, nyquist: float, notes: list[str]) -> Band:
         raise InputError(f"{problem}; keep it under {_USABLE * nyquist:.4g} Hz", "band")
     if values[1] > _USABLE * nyquist:
         notes.append(f"the band ends at {_USABLE * nyquist:.4g} Hz, below the data's anti-alias filter")
-    return Band(float(values[0]), float(min(values[1], _USABLE * nyquist)))
+    return Passband(float(values[0]), float(min(values[1], _USABLE * nyquist)))
 
 
-def _windowed(records: Records, window: Window, band: Band, notes: list[str]) -> tuple[Records, FloatArray, FloatArray]:
+def _windowed(
+    records: Records, window: Window, band: Passband, notes: list[str]
+) -> tuple[Records, FloatArray, FloatArray]:
     """Return the records that have samples in the `window`, and its first and last time [s] on each of them.
 
     Raise an InputError if none has. Traces that are left out are counted in `notes`.
@@ -184,7 +186,7 @@ def _windowed(records: Records, window: Window, band: Band, notes: list[str]) ->
     return records, *window.limits(records)
 
 
-def _require_energy(records: Records, band: Band, first: FloatArray, last: FloatArray) -> None:
+def _require_energy(records: Records, band: Passband, first: FloatArray, last: FloatArray) -> None:
     """Raise an InputError if the `records` have next to no energy from `first` to `last` [s], or in the `band`."""
     in_window, in_band, strongest = [], [], 0.0
     for number in np.unique(records.table.gather):

@@ -17,8 +17,8 @@ import numpy as np
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.inverse.layered.descent import gauss_newton_step
 from wavesim.inverse.layered.minima import Minima
-from wavesim.inverse.layered.misfit import Trial, WaveformMisfit
-from wavesim.inverse.layered.unknowns import Unknowns
+from wavesim.inverse.layered.misfit import FitTrial, WaveformMisfit
+from wavesim.inverse.layered.unknowns import FitUnknowns
 from wavesim.inverse.weighting import score_covariances
 
 CONFIDENCE, _SIGMAS = 0.95, 1.96
@@ -65,14 +65,14 @@ class Uncertainty(NamedTuple):
         return cls(low, high, inverse * np.outer(factors, factors), is_loose, rivals)
 
 
-def linear_covariance(best: Trial, unknowns: Unknowns) -> FloatArray:
+def linear_covariance(best: FitTrial, unknowns: FitUnknowns) -> FloatArray:
     """Return the inverse of the misfit's Hessian at the `best` model, kept finite for unknowns that have no effect."""
     scales = np.outer(unknowns.scale, unknowns.scale)
     sizes, directions = np.linalg.eigh(best.hessian * scales)
     return directions / np.maximum(sizes, 1e-4) @ directions.T * scales
 
 
-def _widening(misfit: WaveformMisfit, best: Trial) -> FloatArray:
+def _widening(misfit: WaveformMisfit, best: FitTrial) -> FloatArray:
     """Return the factor, at least 1, by which correlation in the residual widens each unknown's interval."""
     unknowns = misfit.problem.unknowns
     inverse, prior = linear_covariance(best, unknowns), np.diag(unknowns.precision)
@@ -81,7 +81,7 @@ def _widening(misfit: WaveformMisfit, best: Trial) -> FloatArray:
     return np.sqrt(np.max(variances, axis=0) / variances[0])
 
 
-def _profile_limit(misfit: WaveformMisfit, best: Trial, number: int, step: FloatArray, factor: float) -> float:
+def _profile_limit(misfit: WaveformMisfit, best: FitTrial, number: int, step: FloatArray, factor: float) -> float:
     """Find where the profile of the misfit along the unknown `number` reaches the confidence level, or its range ends.
 
     The level is widened by `factor`. `step` leads from the `best` model to that limit if the problem is linear. At each

@@ -12,7 +12,7 @@ import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.inverse.layered.descent import descend
-from wavesim.inverse.layered.misfit import Trial, WaveformMisfit
+from wavesim.inverse.layered.misfit import FitTrial, WaveformMisfit
 from wavesim.inverse.weighting import as_reals
 
 # Chi-squareds: between two models that are different minima, and the excess at which a model is given up.
@@ -28,18 +28,18 @@ _CUT = 0.44  # where an interval of a scan is cut: off centre, lest three points
 class Minima:
     """The minima of a `misfit` as `trials`, from the best down. Only the best keeps its derivatives' columns."""
 
-    def __init__(self, misfit: WaveformMisfit, first: Trial, is_rough: bool) -> None:
+    def __init__(self, misfit: WaveformMisfit, first: FitTrial, is_rough: bool) -> None:
         """Start the list by descending from the trial `first`, which has derivatives."""
         self.misfit, self.trials, self._is_rough = misfit, [first], is_rough
         self.has_many_ranges = bool(misfit.problem.unknowns.is_searched.sum() > _FEW_RANGES)
         self.trials = [descend(misfit, first, *self._stopping())]
 
     @property
-    def best(self) -> Trial:
+    def best(self) -> FitTrial:
         """The trial with the least misfit."""
         return self.trials[0]
 
-    def hopeful(self, fewest: int = 0) -> list[Trial]:
+    def hopeful(self, fewest: int = 0) -> list[FitTrial]:
         """Return the minima that may yet prove the best, but no fewer than `fewest` if there are as many."""
         count = sum(each.cost < self.best.cost + self._margin() for each in self.trials)
         return self.trials[: min(max(count, fewest), _MOST_MINIMA)]
@@ -47,11 +47,11 @@ class Minima:
     def add(self, point: FloatArray) -> None:
         """Descend from `point`, and keep the minimum that it leads to unless a better one is as good as the same."""
 
-        def gives_up(trial: Trial, gain: float) -> bool:
+        def gives_up(trial: FitTrial, gain: float) -> bool:
             """Whether a descent is in a known basin at this `trial`, or its `gain` cannot bring it near the best."""
             return trial.cost - 4 * gain > self.best.cost + self._margin() or _is_known(trial, self.trials, 0.0)
 
-        found, kept = descend(self.misfit, self.misfit.at(point, True), *self._stopping(), gives_up), list[Trial]()
+        found, kept = descend(self.misfit, self.misfit.at(point, True), *self._stopping(), gives_up), list[FitTrial]()
         for trial in sorted([*self.trials, found], key=attrgetter("cost")):
             if not _is_known(trial, kept, self._alike()):
                 kept.append(trial._replace(columns=None) if kept else trial)
@@ -138,7 +138,7 @@ class Minima:
         return _ALIKE * self._doubt() * self.has_many_ranges
 
 
-def _is_known(trial: Trial, known: list[Trial], alike: float) -> bool:
+def _is_known(trial: FitTrial, known: list[FitTrial], alike: float) -> bool:
     """Whether a `trial` is in the confidence region of a better one of the `known` minima, or predicts the same.
 
     Two predictions are the same if they differ by a chi-squared under `alike`.
@@ -150,7 +150,7 @@ def _is_known(trial: Trial, known: list[Trial], alike: float) -> bool:
     return False
 
 
-def _along_range(misfit: WaveformMisfit, best: Trial, number: int) -> list[Trial]:
+def _along_range(misfit: WaveformMisfit, best: FitTrial, number: int) -> list[FitTrial]:
     """Return trials along the range of the unknown `number`, in order, with the others as in the `best` trial.
 
     Intervals are cut until the prediction changes almost linearly along each, so that no dip lies between two points.
@@ -158,7 +158,7 @@ def _along_range(misfit: WaveformMisfit, best: Trial, number: int) -> list[Trial
     unknowns, trials = misfit.problem.unknowns, {float(best.point[number]): best}
     low, high, most = unknowns.low[number], unknowns.high[number], max(_MOST_SCANNED / unknowns.is_searched.sum(), 12)
 
-    def at(value: float) -> Trial | None:
+    def at(value: float) -> FitTrial | None:
         """Return the trial with the unknown at `value`, or None if that rock is impossible."""
         point = np.where(np.arange(len(best.point)) == number, value, best.point)
         if value not in trials and unknowns.is_possible(point):

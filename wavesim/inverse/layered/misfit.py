@@ -19,10 +19,10 @@ import numpy as np
 from wavesim.arrays import ComplexArray, FloatArray, IntArray
 from wavesim.errors import InputError
 from wavesim.inverse.layered.acquisition import Acquisition, ImpulseResponse
-from wavesim.inverse.layered.unknowns import Unknowns
+from wavesim.inverse.layered.unknowns import FitUnknowns
 from wavesim.inverse.wavelets import SIZES, LagSearch, WaveletBasis, WaveletFit, nested_misfits
-from wavesim.inverse.weighting import Weights, as_reals, noise_along
-from wavesim.inverse.windows import Band, WindowedTraces
+from wavesim.inverse.weighting import NoiseWeights, as_reals, noise_along
+from wavesim.inverse.windows import Passband, WindowedTraces
 from wavesim.machine import require_memory
 from wavesim.solvers.reflectivity.linearised import FlatShot
 from wavesim.survey.wavelets.pulse import Pulse
@@ -38,7 +38,7 @@ class FitProblem(NamedTuple):
     """
 
     acquisition: Acquisition
-    unknowns: Unknowns
+    unknowns: FitUnknowns
     first: FloatArray
     last: FloatArray
     pulse: Pulse
@@ -47,7 +47,7 @@ class FitProblem(NamedTuple):
     pool: Executor
 
 
-class Trial(NamedTuple):
+class FitTrial(NamedTuple):
     """A model at `point` and its misfit, `cost`, with each group's wavelet: its `lags` [s] and `coefficients`.
 
     `residual` (traces, bins) is whitened. If derivatives were taken, `columns` (unknowns, traces, bins) holds those of
@@ -74,13 +74,13 @@ class WaveformMisfit:
     problem: FitProblem
     response: ImpulseResponse
     basis: WaveletBasis
-    weights: Weights
+    weights: NoiseWeights
     size: int
     lags: tuple[float, float]
 
     @classmethod
     def of(
-        cls, problem: FitProblem, band: Band, lags: tuple[float, float], longest: int, step: float
+        cls, problem: FitProblem, band: Passband, lags: tuple[float, float], longest: int, step: float
     ) -> "WaveformMisfit":
         """Build the misfit in a `band`, with weights that only balance the data and with a short wavelet.
 
@@ -102,7 +102,7 @@ class WaveformMisfit:
         duration = problem.last.max() - earliest - problem.pulse.span(1e-3)[0] + 3 / band.high
         response = ImpulseResponse(acquisition, problem.pulse, traces.omega, max(duration, 3 / band.high), step)
         return cls(
-            problem, response, basis, Weights.from_residual(traces, traces.data, 1.0), min(SIZES[2], longest), lags
+            problem, response, basis, NoiseWeights.from_residual(traces, traces.data, 1.0), min(SIZES[2], longest), lags
         )
 
     @property
@@ -115,17 +115,17 @@ class WaveformMisfit:
         """The whitened data, (traces, bins)."""
         return self.weights.whitened(self.traces.data)
 
-    def at(self, point: FloatArray, derivatives: bool = False) -> Trial:
+    def at(self, point: FloatArray, derivatives: bool = False) -> FitTrial:
         """Compute the misfit of the model at `point`, and if asked its derivatives. The model must be possible."""
         spectra, steps = self._spectra(self.problem.unknowns, point, range(len(point)) if derivatives else ())
         lags, delayed = self._delayed(spectra[0])
         fits, coefficients, residual = self._fit_wavelets(delayed)
-        trial = Trial(point, 0.0, lags, coefficients, residual)
+        trial = FitTrial(point, 0.0, lags, coefficients, residual)
         return self._with_cost(
             trial._replace(columns=self._derivatives(trial, fits, spectra, steps)) if derivatives else trial
         )
 
-    def _with_cost(self, trial: Trial) -> Trial:
+    def _with_cost(self, trial: FitTrial) -> FitTrial:
         """Return a `trial` with its cost, and if it has columns its gradient and Hessian, which include the priors."""
         unknowns, residual = self.problem.unknowns, as_reals(trial.residual)
         pull = unknowns.precision * (trial.point - unknowns.start)
@@ -135,7 +135,7 @@ class WaveformMisfit:
         rows = as_reals(trial.columns)
         return trial._replace(gradient=pull - rows @ residual, hessian=rows @ rows.T + np.diag(unknowns.precision))
 
-    def other_columns(self, trial: Trial, others: Unknowns) -> ComplexArray:
+    def other_columns(self, trial: FitTrial, others: FitUnknowns) -> ComplexArray:
         """Return the derivatives (unknowns, traces, bins) of a `trial`'s whitened prediction by some `others`.
 
         The model of the `others` must be the trial's.
@@ -143,17 +143,17 @@ class WaveformMisfit:
         spectra, steps = self._spectra(others, others.start, range(len(others)))
         return self._derivatives(trial, self._fit_wavelets(self._delayed(spectra[0])[1])[0], spectra, steps)
 
-    def predicted(self, trial: Trial) -> FloatArray:
+    def predicted(self, trial: FitTrial) -> FloatArray:
         """Return a `trial`'s prediction at the windows' samples, (traces, samples), with no weights or taper."""
         return self.traces.sampled(self._spectra(self.problem.unknowns, trial.point, ())[0][0] * self._wavelets(trial))
 
-    def reweighted(self, trial: Trial, least: float) -> "WaveformMisfit":
-        """Return the misfit with weights from the residual of a `trial`. `least` is that of `Weights.from_residual`."""
+    def reweighted(self, trial: FitTrial, least: float) -> "WaveformMisfit":
+        """Return the misfit with weights from the residual of a `trial`. `least` is that of `from_residual`."""
         return replace(
-            self, weights=Weights.from_residual(self.traces, self.traces.data - self.predicted(trial), least)
+            self, weights=NoiseWeights.from_residual(self.traces, self.traces.data - self.predicted(trial), least)
         )
 
-    def noise_in(self, trial: Trial) -> tuple[float, float]:
+    def noise_in(self, trial: FitTrial) -> tuple[float, float]:
         """Return the variance of the part of a `trial`'s residual like its derivatives, and its standard error."""
         rows, scale = as_reals(trial.columns), self.problem.unknowns.scale
         sizes, directions = np.linalg.eigh(rows @ rows.T * np.outer(scale, scale))
@@ -207,7 +207,7 @@ class WaveformMisfit:
         return LagSearch(self.weights, self.problem.groups, self.lags)
 
     def _spectra(
-        self, unknowns: Unknowns, point: FloatArray, varied: Iterable[int]
+        self, unknowns: FitUnknowns, point: FloatArray, varied: Iterable[int]
     ) -> tuple[list[ComplexArray], FloatArray]:
         """Return the impulse response at `point` with its change for a step in each `varied` unknown, and the steps."""
         shots = self.response.shots(unknowns.model_at(point))
@@ -216,7 +216,7 @@ class WaveformMisfit:
         return spectra, np.array([step for _, step in variants])
 
     def _variant(
-        self, unknowns: Unknowns, point: FloatArray, number: int, shots: list[FlatShot]
+        self, unknowns: FitUnknowns, point: FloatArray, number: int, shots: list[FlatShot]
     ) -> tuple[list[FlatShot], float]:
         """Return the model at `point` with a small step in the unknown `number`, and that step.
 
@@ -240,7 +240,7 @@ class WaveformMisfit:
         lags = self._lag_search.best(response * self._functions[0])
         return lags, response * np.exp(-1j * np.outer(lags, self.traces.omega))[self.problem.groups]
 
-    def _wavelets(self, trial: Trial) -> ComplexArray:
+    def _wavelets(self, trial: FitTrial) -> ComplexArray:
         """Return each trace's wavelet in a `trial`, with the band's filter, as spectra (traces, frequencies)."""
         delays = np.exp(-1j * np.outer(trial.lags, self.traces.omega)) * self.traces.filter
         return (trial.coefficients @ self._functions * delays)[self.problem.groups]
@@ -260,7 +260,7 @@ class WaveformMisfit:
         return fits, np.array([fit.coefficients for fit in fits]), residual
 
     def _derivatives(
-        self, trial: Trial, fits: list[WaveletFit], spectra: list[ComplexArray], steps: FloatArray
+        self, trial: FitTrial, fits: list[WaveletFit], spectra: list[ComplexArray], steps: FloatArray
     ) -> ComplexArray:
         """Return the derivatives of a `trial`'s whitened prediction, less what the wavelets' `fits` could mimic.
 

@@ -12,7 +12,7 @@ from wavesim.earth.model import Model, find_layer, graded_rock_of, thicknesses_o
 from wavesim.earth.rock.material import OTHER_FORMS, Q_KEYS, THOMSEN_KEYS
 from wavesim.earth.rock.source_rock import SourceRock
 from wavesim.errors import InputError, errors_under, suggestion
-from wavesim.inverse.layered.unknowns import FRACTIONS, GRADIENTS, SIGNED, Unknown, Unknowns
+from wavesim.inverse.layered.unknowns import FRACTIONS, GRADIENTS, SIGNED, FitUnknowns, Unknown
 from wavesim.schema import Number, Positive, Spec
 
 _KEYS = ("thickness", "density", *THOMSEN_KEYS, *OTHER_FORMS, *Q_KEYS, *FRACTIONS, *GRADIENTS)
@@ -30,7 +30,7 @@ class _Prior(Spec):
     shared: bool = False
 
 
-def unknowns_of(model: Model, given: Any) -> tuple[Unknowns, list[str]]:
+def unknowns_of(model: Model, given: Any) -> tuple[FitUnknowns, list[str]]:
     """Build a model's unknowns from the user's dict of names and priors, with notes on any start that was moved.
 
     Raise an InputError that names the entry at fault.
@@ -56,7 +56,7 @@ def unknowns_of(model: Model, given: Any) -> tuple[Unknowns, list[str]]:
     if len(found) > _MOST_UNKNOWNS:
         problem = f"there are {len(found):,}, over the limit of {_MOST_UNKNOWNS}"
         raise InputError(f"{problem}; use thicker layers, or make a pattern shared", "unknowns")
-    _require_possible(unknowns := Unknowns(model, tuple(found)))
+    _require_possible(unknowns := FitUnknowns(model, tuple(found)))
     moved = [each for each in found if _value(model, each.targets[0][0], each.key) != each.start]
     return unknowns, [
         f"{each.name} starts from {each.start:.4g}, as the model's is outside its range" for each in moved
@@ -208,7 +208,7 @@ def _unknown(model: Model, name: str, key: str, layers: list[int], given: Any) -
     return Unknown(name, key, targets, start, low, high, prior.sigma or np.inf, prior.range is not None)
 
 
-def _require_possible(unknowns: Unknowns) -> None:
+def _require_possible(unknowns: FitUnknowns) -> None:
     """Raise an InputError if the rock cannot exist at the start, or at an end of a range whatever the other unknowns.
 
     An end may need other values of the layer's other unknowns, as a high vs needs a high vp.
@@ -225,7 +225,7 @@ def _require_possible(unknowns: Unknowns) -> None:
         raise InputError(f"{problem}; give the model values within them", "unknowns")
 
 
-def _error_at(unknowns: Unknowns, point: FloatArray) -> InputError | None:
+def _error_at(unknowns: FitUnknowns, point: FloatArray) -> InputError | None:
     """Return the error that says why the rock at `point` cannot exist, or None if it can."""
     try:
         unknowns.model_at(point)
@@ -234,7 +234,7 @@ def _error_at(unknowns: Unknowns, point: FloatArray) -> InputError | None:
     return None
 
 
-def _corners(unknowns: Unknowns, number: int, end: float) -> Iterator[FloatArray]:
+def _corners(unknowns: FitUnknowns, number: int, end: float) -> Iterator[FloatArray]:
     """Yield the start with the unknown `number` at `end`, and then with one or two more of its layers' at theirs."""
     members = (unknowns.by_layer[index] for index, _ in unknowns.each[number].targets)
     others = sorted({other for each in members for other, _ in each} - {number})

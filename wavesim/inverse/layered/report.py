@@ -14,7 +14,7 @@ from wavesim.inverse.layered.acquisition import Acquisition, ImpulseResponse
 from wavesim.inverse.layered.adequacy import residual_warnings, unknown_warnings
 from wavesim.inverse.layered.intervals import Uncertainty
 from wavesim.inverse.layered.minima import Minima
-from wavesim.inverse.layered.misfit import FitProblem, Trial, WaveformMisfit
+from wavesim.inverse.layered.misfit import FitProblem, FitTrial, WaveformMisfit
 from wavesim.inverse.layered.result import Fit, FitPicture, Rival
 from wavesim.inverse.records import like
 from wavesim.inverse.windows import WindowedTraces
@@ -73,7 +73,7 @@ def _rms_by_component(traces: WindowedTraces, samples: FloatArray) -> dict[str, 
     }
 
 
-def _wavelets(run: Run, misfit: WaveformMisfit, best: Trial) -> dict[str, Wavelet]:
+def _wavelets(run: Run, misfit: WaveformMisfit, best: FitTrial) -> dict[str, Wavelet]:
     """Return each group's wavelet, by a name that says which shot and which components it serves."""
     problem, records, pulse, found = misfit.problem, misfit.traces.records, misfit.problem.pulse, {}
     for group, (lag, coefficients) in enumerate(zip(best.lags, best.coefficients, strict=True)):
@@ -88,7 +88,7 @@ def _wavelets(run: Run, misfit: WaveformMisfit, best: Trial) -> dict[str, Wavele
     return dict[str, Wavelet](found)
 
 
-def _wavelet_notes(misfit: WaveformMisfit, best: Trial, names: list[str]) -> Iterator[str]:
+def _wavelet_notes(misfit: WaveformMisfit, best: FitTrial, names: list[str]) -> Iterator[str]:
     """Yield notes on the `names` of the groups with wavelets of their own, and on the gain or the delay of each."""
     if misfit.problem.wavelet == "known":
         return

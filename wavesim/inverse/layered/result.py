@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from wavesim.arrays import FloatArray
 from wavesim.brief import brief_repr
 from wavesim.earth.model import Model
-from wavesim.inverse.layered.unknowns import Unknowns
+from wavesim.inverse.layered.unknowns import FitUnknowns
 from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.wavelets.shapes import Wavelet
 
@@ -47,7 +47,7 @@ class FitPicture(NamedTuple):
     data: Gather
     predicted: Gather
     rough: Wavelet
-    unknowns: Unknowns
+    unknowns: FitUnknowns
     covariance: FloatArray
 
 

@@ -16,10 +16,10 @@ import numpy as np
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.inverse.layered.descent import descend
 from wavesim.inverse.layered.minima import Minima
-from wavesim.inverse.layered.misfit import FitProblem, Trial, WaveformMisfit
+from wavesim.inverse.layered.misfit import FitProblem, FitTrial, WaveformMisfit
 from wavesim.inverse.wavelets import SIZES
-from wavesim.inverse.weighting import Weights
-from wavesim.inverse.windows import Band, WindowedTraces
+from wavesim.inverse.weighting import NoiseWeights
+from wavesim.inverse.windows import Passband, WindowedTraces
 
 _WIDENING = 1.45  # the most by which a band's top frequency exceeds the last one's
 _FIRST_ENERGY = 0.03  # the fraction of the data's energy in the first band
@@ -35,12 +35,12 @@ _SIGNIFICANT = 4.0  # standard deviations
 _MOST_REWEIGHTINGS = 4
 
 
-def search(problem: FitProblem, band: Band, progress: Callable[[float], None]) -> tuple[list[Trial], BoolArray]:
+def search(problem: FitProblem, band: Passband, progress: Callable[[float], None]) -> tuple[list[FitTrial], BoolArray]:
     """Find the deepest minima of the misfit in bands that widen toward `band`, which is left to `refine`.
 
     Return them best first, and a mask of the unknowns whose ranges may still hold other minima.
     """
-    unknowns, bands, trials = problem.unknowns, _bands_up_to(problem, band), list[Trial]()
+    unknowns, bands, trials = problem.unknowns, _bands_up_to(problem, band), list[FitTrial]()
     bands, end = bands[:-1] or bands, float(problem.last.max() - min(problem.first.min(), 0))
     costs, scans_left = np.cumsum([0, *(each.high for each in bands)]), _CLEAR_SCANS * unknowns.is_searched
     for index, own in enumerate(bands):
@@ -66,15 +66,15 @@ def search(problem: FitProblem, band: Band, progress: Callable[[float], None]) -
     return trials, scans_left > 0
 
 
-def _bands_up_to(problem: FitProblem, band: Band) -> list[Band]:
+def _bands_up_to(problem: FitProblem, band: Passband) -> list[Passband]:
     """Return bands that widen up to `band`. The first ends where the data begin to have energy."""
     traces = WindowedTraces(problem.acquisition.records, band, problem.first, problem.last, float(problem.first.min()))
-    balanced = traces.data * Weights.from_residual(traces, traces.data, 1.0).in_time
+    balanced = traces.data * NoiseWeights.from_residual(traces, traces.data, 1.0).in_time
     energy = np.cumsum((np.abs(np.fft.rfft(balanced)[:, traces.bins]) ** 2).sum(axis=0))
     first = traces.frequency[traces.bins][np.searchsorted(energy, _FIRST_ENERGY * energy[-1])]
     first = min(max(first, 1.7 * band.low, band.high / 6, 4 / (problem.last - problem.first).max()), band.high)
     count = int(np.ceil(np.log(band.high / first) / np.log(_WIDENING))) + 1
-    return [Band(band.low, float(high)) for high in np.geomspace(first, band.high, count)]
+    return [Passband(band.low, float(high)) for high in np.geomspace(first, band.high, count)]
 
 
 def _rough_minima(misfit: WaveformMisfit, point: FloatArray) -> Minima:
@@ -90,8 +90,8 @@ def _rough_minima(misfit: WaveformMisfit, point: FloatArray) -> Minima:
 
 def refine(
     problem: FitProblem,
-    band: Band,
-    found: tuple[list[Trial], BoolArray],
+    band: Passband,
+    found: tuple[list[FitTrial], BoolArray],
     may_share: bool,
     progress: Callable[[float], None],
 ) -> Minima:
@@ -136,7 +136,7 @@ def _settled(misfit: WaveformMisfit, point: FloatArray, may_share: bool) -> Mini
     return minima
 
 
-def _tempered(misfit: WaveformMisfit, trial: Trial) -> WaveformMisfit:
+def _tempered(misfit: WaveformMisfit, trial: FitTrial) -> WaveformMisfit:
     """Return the misfit with less weight on the data, if a `trial`'s residual is more coherent than noise would be.
 
     A wrong speed makes an error in phase that grows with frequency, so the weight then falls as 1 / frequency, and each

@@ -49,7 +49,7 @@ class Unknown:
 
 
 @dataclass(frozen=True, eq=False)
-class Unknowns:
+class FitUnknowns:
     """The unknown numbers of a `model`. A "point" is an array of their coordinates (see `Unknown.coordinate`)."""
 
     model: Model
@@ -135,7 +135,7 @@ class Unknowns:
 
 
 @lru_cache(maxsize=2)
-def _model_with(unknowns: Unknowns, values: Sequence[float], sliced: bool) -> Model:
+def _model_with(unknowns: FitUnknowns, values: Sequence[float], sliced: bool) -> Model:
     """Return the model with these `values` of its `unknowns`. It is cached, as it is often checked and then used."""
     layers = list(unknowns.model.layers)
     for index, members in unknowns.by_layer.items():

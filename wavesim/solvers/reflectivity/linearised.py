@@ -36,7 +36,9 @@ from wavesim.solvers.reflectivity.radiation import Fields, Harmonic
 from wavesim.solvers.reflectivity.solver import field_of, nearest_resolved, passes_of
 from wavesim.survey.wavelets.pulse import Pulse
 
-_NEPERS = 11.0  # the decay at which an evanescent wave is dropped
+# The decay [nepers] at which an echo from a deep layer is dropped, and at which a wavenumber is. The second is higher,
+# as the near field of a moment tensor grows with a power of the wavenumber.
+_NEPERS, _WAVENUMBER_NEPERS = 11.0, 14.0
 _CACHED_BYTES = 200e6  # for the media's moduli
 
 
@@ -177,7 +179,7 @@ class LinearisedSolver:
         key = setup.rock.has_free_top, _rounded_up(np.concatenate(parts), 16).tobytes()
         if key not in self._limits and np.isfinite(setup.scattered_path).any():
             sampled = np.linspace(omega[0], omega[-1], 3)
-            limits = [1.05 * highest_wavenumber(setup, each, _NEPERS) for each in sampled]
+            limits = [1.05 * highest_wavenumber(setup, each, _WAVENUMBER_NEPERS) for each in sampled]
             self._limits[key] = np.interp(omega, sampled, limits) if np.isfinite(limits).all() else omega + np.inf
         return self._limits.get(key, 0 * omega)
 
