@@ -86,11 +86,12 @@ def test_the_direct_wave_s_ghost_is_removed_under_a_free_surface():
 def test_the_derivatives_are_the_central_differences_of_simulations(case, spreading):
     run = run_of(case, spreading)
     found = linearised(run, *changes(run.model, 1e-7))
-    for index, pair in enumerate(zip(changes(run.model, 1e-4), changes(run.model, -1e-4), strict=True), start=1):
+    step = 5e-4  # A simulation's own error jumps between models, which spoils the differences for a smaller step.
+    for index, pair in enumerate(zip(changes(run.model, step), changes(run.model, -step), strict=True), start=1):
         more, less = (ws.simulate(run.replace(model=model)) for model in pair)
         for name, traces in found.items():
             # Near 0 Hz, where no band lies, rounding spoils both methods' derivatives by anisotropy.
-            exact, traces = np.diff(more[name].data - less[name].data, 2) / 2e-4, np.diff(traces, 2)
+            exact, traces = np.diff(more[name].data - less[name].data, 2) / (2 * step), np.diff(traces, 2)
             # Some changes have no effect, such as gamma's on P-SV waves.
             error = np.linalg.norm(traces[index] / 1e-7 - exact) / (
                 np.linalg.norm(exact) + np.linalg.norm(traces[0]) / 20

@@ -6,7 +6,7 @@ The wavelet is a sum of basis functions, all delayed by a lag:
 
 The lag is where the records correlate best with the prediction for the user's rough wavelet w0. The basis starts with
 w0, its Hilbert transform, and their first and second derivatives, which give it any gain and phase and reshape its
-spectrum. Passband-limited spikes follow, spreading out from its centre, so a long enough basis holds any wavelet. The
+spectrum. Band-limited spikes follow, spreading out from its centre, so a long enough basis holds any wavelet. The
 shortest basis that the data allow is used, since a long one also absorbs what the records say about the rock.
 """
 
