@@ -9,6 +9,7 @@ from helpers import HARD, SHALE, SOURCES, WATER, A, B, misfit, shot, stack
 import wavesim as ws
 from wavesim.earth.model import layered_model_of
 from wavesim.problem.shot_waves import pulse_of
+from wavesim.solvers.reflectivity import solver as simulator
 from wavesim.solvers.reflectivity.linearised import FlatShot, LinearisedSolver
 from wavesim.solvers.reflectivity.solver import field_of
 from wavesim.survey.wavelets.spectra import Synthesis
@@ -83,15 +84,17 @@ def test_the_direct_wave_s_ghost_is_removed_under_a_free_surface():
 @pytest.mark.long_cases("^(?!sea-ghosts-point|land-free-line)")
 @pytest.mark.parametrize("spreading", ["line", "point"])
 @pytest.mark.parametrize("case", CASES)
-def test_the_derivatives_are_the_central_differences_of_simulations(case, spreading):
+def test_the_derivatives_are_the_central_differences_of_simulations(case, spreading, monkeypatch):
+    # The simulations keep more evanescent waves than usual, as their last wavenumber jumps where epsilon passes 0.
+    nepers = simulator._nepers
+    monkeypatch.setattr(simulator, "_nepers", lambda setup: nepers(setup) + 6)
     run = run_of(case, spreading)
     found = linearised(run, *changes(run.model, 1e-7))
-    step = 5e-4  # A simulation's own error jumps between models, which spoils the differences for a smaller step.
-    for index, pair in enumerate(zip(changes(run.model, step), changes(run.model, -step), strict=True), start=1):
+    for index, pair in enumerate(zip(changes(run.model, 1e-4), changes(run.model, -1e-4), strict=True), start=1):
         more, less = (ws.simulate(run.replace(model=model)) for model in pair)
         for name, traces in found.items():
             # Near 0 Hz, where no band lies, rounding spoils both methods' derivatives by anisotropy.
-            exact, traces = np.diff(more[name].data - less[name].data, 2) / (2 * step), np.diff(traces, 2)
+            exact, traces = np.diff(more[name].data - less[name].data, 2) / 2e-4, np.diff(traces, 2)
             # Some changes have no effect, such as gamma's on P-SV waves.
             error = np.linalg.norm(traces[index] / 1e-7 - exact) / (
                 np.linalg.norm(exact) + np.linalg.norm(traces[0]) / 20

@@ -55,6 +55,7 @@ def model_figure(model: Model, run: Run | None, title: str) -> Figure:
     aspect = height_over_width(box)
     rows, columns, width = _layout(len(varying), aspect)
     figure = new_figure(max(columns * width, 5), rows * ((width - 1.7) * aspect + 0.7) + 0.6, title)
+    figure.set_layout_engine("compressed")  # The usual layout leaves too little room beside axes of a fixed shape.
     for index, (name, values) in enumerate(varying.items(), start=1):
         _draw_property(figure.add_subplot(rows, columns, index), model, run, name, values, box)
     _caption_constants(figure, constant)
