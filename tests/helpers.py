@@ -40,6 +40,10 @@ def wavesim(*arguments, status=0):
     return result
 
 
+def contents(folder):
+    return {each.name: each.read_bytes() for each in Path(folder).iterdir()}
+
+
 def misfit(result, reference):
     """Relative L2 error, with no fitted scale or shift."""
     result, reference = np.asarray(result), np.asarray(reference)

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, misfit, wavesim
+from helpers import ROOT, contents, misfit, wavesim
 from matplotlib.image import imread
 
 import wavesim as ws
@@ -53,10 +53,6 @@ def project(tmp_path, monkeypatch):
     (tmp_path / "run.toml").write_text(RUN)
     monkeypatch.chdir(tmp_path)
     return tmp_path
-
-
-def contents(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir()}
 
 
 def test_run_writes_the_gathers_a_picture_and_a_record_that_runs_again(project):

@@ -7,7 +7,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import misfit, wavesim
+from helpers import contents, misfit, wavesim
 from matplotlib.image import imread
 
 import wavesim as ws
@@ -37,10 +37,6 @@ direct_wave = false
 method = "reflectivity"
 """
 FIT = 'run = "run.toml"\ndata = "shot.sgy"\nband = [5, 40]\n[unknowns]\n"sand.thickness" = [20, 120]\n'
-
-
-def contents(folder):
-    return {each.name: each.read_bytes() for each in Path(folder).iterdir()}
 
 
 @pytest.fixture(scope="module")

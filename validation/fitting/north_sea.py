@@ -117,7 +117,7 @@ def seeded(seed: int, method: str = "reflectivity", fault: str = "") -> Case:
     true = true.replace(model=model, source=source, receivers=receivers, recording=recording, solver=solver)
     if not fault:
         return _case(true, start, sigmas, level, seed)
-    case = _case(true.replace(model=_FAULTS[fault](model, random)), start, sigmas | {}, level, seed)
+    case = _case(true.replace(model=_FAULTS[fault](model, random)), start, sigmas, level, seed)
     return case._replace(truth={name: _value(model, name) for name in case.truth})
 
 

@@ -23,6 +23,7 @@ from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
 from wavesim.errors import InputError, errors_under
 from wavesim.inverse.records import Records
 from wavesim.schema import Number, Positive, Spec
+from wavesim.survey.wavelets.shapes import cosine_ramp
 from wavesim.survey.wavelets.spectra import DampedTransform
 
 _CORNER, _ROLL_OFF, _LOW_CORNER = 1.1, 0.05, 1 / 2.15
@@ -142,7 +143,7 @@ class WindowedTraces:
         """The windows' weights (traces, samples): 1 inside, 0 outside, and a Hann taper within each end."""
         length = np.minimum(_TAPER / self.band.high, (self.last - self.first) / 4)[:, None]
         inside = np.minimum(self.time - self.first[:, None], self.last[:, None] - self.time)
-        return np.sin(np.pi / 2 * np.clip(inside / length, 0, 1)) ** 2
+        return cosine_ramp(inside / length)
 
     @cached_property
     def frequency(self) -> FloatArray:

@@ -18,8 +18,8 @@ from wavesim.analytic.layer_stack import REFLECTED
 from wavesim.analytic.plane_waves import SV, P
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.processing.spread import Spread
-from wavesim.processing.taup import cosine_ramp
 from wavesim.processing.top_layer import PlaneWaves, TopLayer
+from wavesim.survey.wavelets.shapes import cosine_ramp
 
 _GATE_WIDTH = 0.3  # periods
 _NEGLIGIBLE = 1e-4  # a wave this much weaker than another does not disturb it

@@ -15,12 +15,13 @@ from scipy.special import betainc, j0, j1
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.problem.run import Run
-from wavesim.processing.taup import TauP, cosine_ramp, cylindrical_slant_stack, offset_weights
+from wavesim.processing.taup import TauP, cylindrical_slant_stack, offset_weights
 from wavesim.processing.top_layer import TopLayer
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.gathers.selection import components_in, is_seismic, kinds_of, reject_notes, reject_reasons
 from wavesim.survey.source import mirror_sign, parities_of
+from wavesim.survey.wavelets.shapes import cosine_ramp
 
 
 class Taper(NamedTuple):

@@ -37,9 +37,10 @@ from numpy.typing import ArrayLike
 from scipy.special import erf, j0, j1
 
 from wavesim.analytic import checks
-from wavesim.arrays import ComplexArray, FloatArray, Values
+from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.brief import brief_repr
 from wavesim.errors import AccuracyWarning, InputError
+from wavesim.survey.wavelets.shapes import cosine_ramp
 
 _BLOCK = 16_000  # phase factors that stay in the cache
 _DAMPING = 1e-8  # of the largest eigenvalue of L W L^H
@@ -285,8 +286,3 @@ def _gaussian_moments(centres: FloatArray, width: float, first: float, last: flo
     ends = (np.array([[first], [last]]) - centres) / (width * 2**0.5)
     area = width * np.sqrt(np.pi / 2) * np.diff(erf(ends), axis=0)[0]
     return area, centres * area - width**2 * np.diff(np.exp(-(ends**2)), axis=0)[0]
-
-
-def cosine_ramp(position: Values) -> Values:
-    """Return the rising edge of a Hann taper: 0 up to `position` 0, then sin^2(pi position / 2), and 1 from 1 on."""
-    return np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2

@@ -44,7 +44,8 @@ class Uncertainty(NamedTuple):
     def of(cls, minima: Minima, by_profile: bool, progress: Callable[[float], None]) -> "Uncertainty":
         """Find the limits round the best of the `minima`: for ranges `by_profile` if asked, and else linearised."""
         misfit, (best, *others), unknowns = minima.misfit, minima.trials, minima.misfit.problem.unknowns
-        inverse, factors = linear_covariance(best, unknowns), _widening(misfit, best)
+        inverse = linear_covariance(best, unknowns)
+        factors = _widening(misfit, best, inverse)
         steps = inverse * (_SIGMAS * factors / np.sqrt(np.diag(inverse)))[:, None]  # to each upper limit, if linear
         low, high = (np.clip(best.point + side * np.diag(steps), unknowns.low, unknowns.high) for side in (-1, 1))
         profiled = np.flatnonzero(unknowns.is_searched & by_profile).tolist()
@@ -72,10 +73,12 @@ def linear_covariance(best: FitTrial, unknowns: FitUnknowns) -> FloatArray:
     return directions / np.maximum(sizes, 1e-4) @ directions.T * scales
 
 
-def _widening(misfit: WaveformMisfit, best: FitTrial) -> FloatArray:
-    """Return the factor, at least 1, by which correlation in the residual widens each unknown's interval."""
-    unknowns = misfit.problem.unknowns
-    inverse, prior = linear_covariance(best, unknowns), np.diag(unknowns.precision)
+def _widening(misfit: WaveformMisfit, best: FitTrial, inverse: FloatArray) -> FloatArray:
+    """Return the factor, at least 1, by which correlation in the residual widens each unknown's interval.
+
+    `inverse` is the `linear_covariance` of the `best` model.
+    """
+    prior = np.diag(misfit.problem.unknowns.precision)
     estimates = score_covariances(misfit.weights, best.columns, best.residual)
     variances = [np.diag(inverse), *(np.diag(inverse @ (each + prior) @ inverse) for each in estimates)]
     return np.sqrt(np.max(variances, axis=0) / variances[0])

@@ -47,7 +47,7 @@ def write_fit(found: "Fit", folder: Path) -> None:
     """Write a fit's files to `folder`. They replace an earlier fit's all together, once they are complete."""
     require_fit_folder(folder)
     with locked(folder), staged(folder, replacing=require_fit_folder(folder)) as stage:
-        model = found.model.model_dump(exclude_none=True, exclude={"notes"})
+        model = found.model.model_dump(exclude_none=True)
         tables = {key: value for key, value in model.items() if value and key != "notes"}
         (stage / "model.toml").write_text(tomli_w.dumps(tables), encoding="utf-8")
         gathers = gathers_in(found.predicted)

@@ -28,7 +28,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, model_validator
 from scipy.special import erfc
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import FloatArray, Values
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import AnyCase, NotNegative, Number, Positive, Series, Spec, normalise_word
 from wavesim.survey.wavelets.phase_rotation import HilbertTransform
@@ -323,7 +323,7 @@ class LinearSweep(NamedTuple):
     def at(self, time: FloatArray) -> FloatArray:
         """Return the tapered sweep's amplitude at each `time` [s] after its start; 0 before and after the sweep."""
         inside = np.minimum(time, self.length - time)
-        window = np.sin(np.pi / 2 * np.clip(inside / self.taper, 0, 1)) ** 2 if self.taper else inside >= 0
+        window = cosine_ramp(inside / self.taper) if self.taper else inside >= 0
         return window * np.sin(2 * np.pi * time * (self.first + (self.last - self.first) * time / (2 * self.length)))
 
     @property
@@ -458,3 +458,8 @@ def describe_wavelet(wavelet: Wavelet) -> str:
     """Return one line that gives a wavelet's kind and parameters, for a SEG-Y text header."""
     keys = wavelet.model_dump(exclude={"samples"}, exclude_none=True)
     return f"Wavelet (Hz, s): {keys.pop('kind')}, " + ", ".join(f"{key} {value}" for key, value in keys.items())
+
+
+def cosine_ramp(position: Values) -> Values:
+    """Return the rising edge of a Hann taper: 0 up to `position` 0, then sin^2(pi position / 2), and 1 from 1 on."""
+    return np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2
