@@ -302,12 +302,11 @@ def test_the_dispersion_curve_that_judges_a_field_fit_has_rayleighs_root():
 
 
 @pytest.mark.long
-def test_hammer_shots_at_oysand_give_the_published_rayleigh_curve_at_short_wavelengths(data):
+def test_hammer_shots_at_oysand_give_the_published_rayleigh_curve(data):
     wavelength, speed, *_ = oysand.published(data / "field" / "oysand")
     found = oysand.fitted(data / "field" / "oysand", 4)
     errors = np.abs([oysand.rayleigh_speed(found.model, each) for each in wavelength] / speed - 1)
-    # These are the manual's figures. The longest wavelengths miss the 2 % that `validation.fitting` asks for.
-    assert errors[wavelength < 15.5].max() < 0.02 and errors.max() < 0.051
+    assert errors.max() < 0.02
     assert "the intervals do not hold" in found.warnings[0]
 
 

@@ -24,6 +24,7 @@ STARTS = (
 )
 # The P speeds [m/s] and the densities [kg/m3] are those published for the site, with the water table under layer 2.
 _FIXED = (223, 1850), (238, 1900), (1500, 1950), (1500, 1950)
+_BAND = 4, 70  # Hz; the published curve runs from 6 to 58 Hz
 _UNKNOWNS = {
     **dict.fromkeys(("1.vs", "2.vs"), (70, 180)),
     **dict.fromkeys(("3.vs", "4.vs"), (100, 300)),
@@ -64,7 +65,7 @@ def fitted(folder: Path, start: int, threads: int | None = None) -> ws.Fit:
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ws.AccuracyWarning)
-        return ws.fit(run, shots(folder), _UNKNOWNS, window=(0, 1.1), band=(5, 60), threads=threads)
+        return ws.fit(run, shots(folder), _UNKNOWNS, window=(0, 1.1), band=_BAND, threads=threads)
 
 
 def published(folder: Path) -> FloatArray:

@@ -124,9 +124,12 @@ def refine(
 def _settled(misfit: WaveformMisfit, point: FloatArray, may_share: bool) -> Minima:
     """Weight the misfit by its residual and descend, from `point`, again and again until the model stays."""
     for done in range(1, _MOST_REWEIGHTINGS + 1):
-        size, weighted = misfit.size, misfit.reweighted(misfit.at(point), _LEAST_VARIANCE)
+        size, before = misfit.size, misfit.at(point)
+        weighted = misfit.reweighted(before, _LEAST_VARIANCE)
         trial = weighted.at(point, True)
-        misfit = _tempered(weighted, trial).with_best_size(point, SIZES[-1], lambda cost, count: _FINAL_GAIN * count)
+        variance, error = weighted.noise_in(trial)
+        misfit = weighted if variance < 1 + _SIGNIFICANT * error else _tempered(misfit, before)
+        misfit = _with_final_wavelet(misfit, point)
         misfit = _shared_if_alike(misfit, point) if may_share and done == 2 else misfit
         is_same = misfit.size == size and misfit.weights is weighted.weights and misfit.problem is weighted.problem
         minima = Minima(misfit, trial if is_same else misfit.at(point, True), is_rough=False)
@@ -136,15 +139,25 @@ def _settled(misfit: WaveformMisfit, point: FloatArray, may_share: bool) -> Mini
     return minima
 
 
-def _tempered(misfit: WaveformMisfit, trial: FitTrial) -> WaveformMisfit:
-    """Return the misfit with less weight on the data, if a `trial`'s residual is more coherent than noise would be.
+def _with_final_wavelet(misfit: WaveformMisfit, point: FloatArray) -> WaveformMisfit:
+    """Return the misfit with the length of wavelet that suits the model at `point`.
 
-    A wrong speed makes an error in phase that grows with frequency, so the weight then falls as 1 / frequency, and each
+    The gain of each coefficient is judged before any tempering, since what a short wavelet leaves out biases the rock.
+    """
+    return misfit.with_best_size(point, SIZES[-1], lambda cost, count: _FINAL_GAIN * count / misfit.weights.divisor)
+
+
+def _tempered(misfit: WaveformMisfit, trial: FitTrial) -> WaveformMisfit:
+    """Return the misfit with weights for a `trial` whose residual is more coherent than noise would be.
+
+    Such a residual is largest where the signal is, so the quiet parts of a trace get no more than its mean weight.
+    Otherwise the noise in them would outweigh weak signal that arrives with an event that the model cannot fit.
+
+    A wrong speed makes an error in phase that grows with frequency, so the weight also falls as 1 / frequency, and each
     octave counts about equally. The variance is the measured one at the band's geometric centre.
     """
-    (variance, error), traces = misfit.noise_in(trial), misfit.traces
-    if variance < 1 + _SIGNIFICANT * error:
-        return misfit
+    misfit, traces = misfit.reweighted(trial, 1.0), misfit.traces
+    variance = misfit.noise_in(misfit.at(trial.point, True))[0]
     return misfit.divided(np.maximum(variance * traces.frequency[traces.bins] / np.sqrt(np.prod(traces.band)), 1))
 
 
