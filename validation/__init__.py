@@ -2,7 +2,7 @@
 
 - papers/ reproduces published figures and seismograms with the public API.
 - accuracy/ has exact solutions and seeded random models, and measures the solvers' errors against them.
-- fitting/ measures how often the intervals of waveform fits hold, and fits a field record.
+- fitting/ measures how often the intervals of waveform fits and well ties hold, and tries both on field data.
 - calibration/ fits the constants of the error and cost laws from which grids, meshes and run times are planned.
 
 There are four commands:

@@ -34,6 +34,8 @@ from .inverse.layered.fit import fit as fit
 from .inverse.layered.result import Fit as Fit
 from .inverse.source_rock.invert import invert as invert
 from .inverse.source_rock.result import Inversion as Inversion
+from .inverse.well_tie.result import Tie as Tie
+from .inverse.well_tie.tie import tie as tie
 from .io.inputs.coefficient_file import load_coefficients as load_coefficients
 from .io.inputs.run_file import load_model as load_model
 from .io.inputs.run_file import load_run as load_run

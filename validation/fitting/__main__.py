@@ -1,4 +1,4 @@
-"""Measure how far `wavesim.fit` can be trusted, print the figures, and fail if one misses its target."""
+"""Measure how far `wavesim.fit` and `wavesim.tie` can be trusted, print the figures, and fail if one misses."""
 
 import argparse
 import os
@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import wavesim as ws
-from validation.fitting import north_sea, oysand, vsp
+from validation.fitting import north_sea, oysand, vsp, well_ties
 from validation.report import MISS, ROOT, Bench, Check, table
 
 _METHODS = ("reflectivity",) * 8 + ("fd", "sem")  # by the last digit of a seed
@@ -100,15 +100,45 @@ def field_record(bench: Bench) -> Iterator[Check]:
         ax.tick_params(which="minor", labelbottom=False)
 
 
+def ties(first: int, bench: Bench) -> Iterator[Check]:
+    """Yield checks of well ties: to 100 seeded wells from the seed `first`, to the wrong wells, and at Torosa-1."""
+    for noise in (0.1, 0.3, 1.0):
+        shift, phase, *held, found = np.transpose(
+            _each(well_ties.recovery, [(first + each, noise) for each in range(100)])
+        )
+        print(
+            f"noise {noise}: RMS {np.sqrt(np.mean(shift**2)):.2f} samples and {np.sqrt(np.mean(phase**2)):.1f} degrees;"
+        )
+        print(f"  within a sample and 10 degrees: {np.mean((shift < 1) & (phase < 10)):.0%}")
+        if noise < 0.2:
+            yield Check(f"Noise {noise}: the worst error of the shift, in samples", 0, shift.max(), 1)
+            yield Check(f"Noise {noise}: the worst error of the phase, in degrees", 0, phase.max(), 10)
+        for name, values in zip(("shift", "phase"), held, strict=True):
+            yield Check(f"Noise {noise}: 95 % intervals of the {name} that hold", 0.88, values.mean(), 0, at_least=True)
+        yield Check(f"Noise {noise}: ties that are significant", 0.99, found.mean(), 0, at_least=True)
+    alarms = np.mean(_each(well_ties.is_false_alarm, range(first, first + 300)))
+    yield Check("Ties to another well's trace that are called significant", 0, alarms, 0.02)
+    if not (folder := (bench.data or Path()) / "field" / "torosa").is_dir():
+        yield Check("Torosa-1: the correlation", 0.87, None, 0, at_least=True)
+        return
+    tie, error = well_ties.torosa(folder)
+    print(tie, tie.primaries, tie.intervals, *tie.notes, sep="\n")
+    yield Check("Torosa-1: the correlation", 0.87, tie.correlation, 0, at_least=True)
+    yield Check("Torosa-1: the wavelet's length, in s", 0, tie.length, 0.12)
+    yield Check("Torosa-1: the worst error of the calibrated times, in s", 0, error, 0.002)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m validation.fitting", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="coverage, wrong_earths, interval_q or field_record")
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help="coverage, wrong_earths, interval_q, field_record or ties"
+    )
     parser.add_argument("--seed", type=int, default=1000, help="the first seed")
     parser.add_argument("--docs", action="store_true", help="draw the picture in docs/images")
     options, data = parser.parse_args(), os.environ.get("WAVESIM_TEST_DATA")
     bench = Bench(ROOT / ("docs/images" if options.docs else "validation/out"), False, Path(data) if data else None)
     parts = {each.__name__: partial(each, options.seed) for each in (coverage, wrong_earths, interval_q)}
-    parts["field_record"] = partial(field_record, bench)
+    parts |= {"field_record": partial(field_record, bench), "ties": partial(ties, options.seed, bench)}
     checks = [check for name in options.parts or parts for check in parts[name]()]
     print(table(checks, Check))
     sys.exit(any(each.verdict == MISS for each in checks))

@@ -31,6 +31,12 @@ Magnitudes = Annotated[bool, typer.Option("--magnitudes", help="Leave out the ph
 Frequencies = Annotated[str, typer.Option(metavar="F", help="Hz: a number, a list 10,20,30 or a range 5:60:5.")]
 Angles = Annotated[str, typer.Option(metavar="A", help="Degrees from the vertical: a number, a list or a range.")]
 
+Offsets = Annotated[
+    str | None,
+    typer.Option(metavar="A:B:STEP", help="The offsets of one shot's traces in m, if the headers lack them."),
+]
+SourceX = Annotated[str | None, typer.Option(metavar="A:B:STEP", help="With --offsets, the x of each shot in m.")]
+
 
 def _show_version(wanted: bool) -> None:
     """Print wavesim's version and exit, if --version was given."""
@@ -151,6 +157,40 @@ def synthetic(
 
 
 @app.command()
+def tie(
+    model_file: Annotated[Path, typer.Argument(metavar="MODEL.toml | FILE.las")],
+    seismic_file: Annotated[Path, typer.Argument(metavar="SEISMIC.sgy")],
+    window: Annotated[
+        str | None, typer.Option(metavar="START:END", help="The seismic's times to match, in s. Default: the log's.")
+    ] = None,
+    at: Annotated[float | None, typer.Option(metavar="X", help="The well's x on a line, in m.")] = None,
+    radius: Annotated[float, typer.Option(metavar="M", help="With --at, how far from the well to look.")] = 50.0,
+    angles: Annotated[
+        str | None, typer.Option(metavar="A", help="Each trace's angle in degrees, or one for all. Default: a stack.")
+    ] = None,
+    max_shift: Annotated[float, typer.Option(metavar="S", help="The largest time shift to try.")] = 0.1,
+    max_length: Annotated[float | None, typer.Option(metavar="S", help="The longest wavelet to try.")] = None,
+    stretch: Annotated[bool, typer.Option("--stretch", help="Widen the wavelet with angle, as NMO does.")] = False,
+    settings: Settings = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE.json", help="Write the figures and the wavelet.")
+    ] = None,
+    plot: Picture = None,
+    save_wavelet: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the wavelet, for use as a source.")
+    ] = None,
+) -> None:
+    """Tie a well to a stacked trace, the traces round it, or an angle gather, and estimate the wavelet."""
+    with reported():
+        from wavesim.cli.tie import TieFiles, tie_command
+
+        keys = {"at": at, "radius": radius, "max_shift": max_shift, "max_length": max_length, "stretch": stretch}
+        tie_command(
+            model_file, seismic_file, settings or [], window, angles, keys, TieFiles(output, plot, save_wavelet)
+        )
+
+
+@app.command()
 def taup(
     inputs: Annotated[list[Path], typer.Argument(metavar="DIR | FILE.sgy... | FILE.npz...")],
     frequency: Frequencies,
@@ -262,12 +302,18 @@ def sort(
     angles: Annotated[
         str | None, typer.Option(metavar="A", help="Turn offsets into these angles, as in 0:40:2.")
     ] = None,
+    offsets: Offsets = None,
+    source_x: SourceX = None,
+    datum_elevation: Annotated[
+        float, typer.Option(metavar="M", help="The elevation of z = 0 in the model of --nmo.")
+    ] = 0.0,
 ) -> None:
     """Sort a survey by CMP, offset or receiver; correct its moveout and stack it."""
     with reported():
         from wavesim.cli.sort import SortOptions, sort_command
 
-        sort_command(segy_file, SortOptions(by, width, at, nmo, stack, output, fold, plot, angles))
+        options = SortOptions(by, width, at, nmo, stack, output, fold, plot, angles, offsets, source_x, datum_elevation)
+        sort_command(segy_file, options)
 
 
 @app.command()
@@ -301,14 +347,17 @@ def plot(
         Path | None, typer.Option(metavar="FILE.csv", help="Write the dispersion image's strongest mode.")
     ] = None,
     window: Annotated[str | None, typer.Option(metavar="START:END", help="Use only this time window, in s.")] = None,
+    offsets: Offsets = None,
+    source_x: SourceX = None,
 ) -> None:
-    """Draw a gather from a SEG-Y, SU or .npz file, or from a run folder that has one component."""
+    """Draw a gather from a SEG-Y, SU, SEG-2 or .npz file, or from a run folder that has one component."""
     with reported():
         from wavesim.cli.plot import PlotOptions, plot_command
         from wavesim.plot.gain import Display
 
         display = Display(style.lower(), gain, time_power, agc, normalise)
-        plot_command(segy_file, PlotOptions(display, output, window, minus, dispersion, frequency, velocity, picks))
+        options = PlotOptions(display, output, window, minus, dispersion, frequency, velocity, picks, offsets, source_x)
+        plot_command(segy_file, options)
 
 
 @app.command()

@@ -3,10 +3,13 @@
 import math
 import os
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from wavesim.errors import InputError
+from wavesim.io.segy.given_geometry import GivenGeometry
 from wavesim.schema import inclusive_range
 
 
@@ -77,3 +80,15 @@ def parse_window(text: str | None) -> tuple[float | None, float | None]:
     except ValueError:
         raise InputError(f"{text!r} is not two times; write START:END in s, as in 0.2:0.8", "--window") from None
     return start, end
+
+
+@contextmanager
+def given_geometry(offsets: str | None, source_x: str | None) -> Iterator[GivenGeometry]:
+    """Yield the geometry in the options --offsets and --source-x, to a `with` block whose errors then name them."""
+    texts = {"--offsets": offsets, "--source-x": source_x}
+    try:
+        yield GivenGeometry(*(None if text is None else parse_series(text, name) for name, text in texts.items()))
+    except InputError as error:
+        if error.key not in GivenGeometry._fields:
+            raise
+        raise InputError(error.problem, f"--{error.key.replace('_', '-')}") from None

@@ -8,12 +8,13 @@ import numpy as np
 import typer
 from matplotlib.figure import Figure
 
-from wavesim.cli.options import parse_series, parse_window
+from wavesim.cli.options import given_geometry, parse_series, parse_window
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
 from wavesim.io.printable import printable
 from wavesim.io.results.run_folder import only_component
+from wavesim.io.segy.given_geometry import GivenGeometry
 from wavesim.io.segy.reader import read_gather
 from wavesim.io.tables.csv_writer import write_csv
 from wavesim.plot.figures import NO_MATH, new_figure, save_figure
@@ -28,7 +29,7 @@ _MAX_PANELS = 4
 
 @dataclass(frozen=True)
 class PlotOptions:
-    """The options of `wavesim plot`. `window`, `frequency` and `velocity` are still unparsed text."""
+    """The options of `wavesim plot`. The window, the axes and the geometry are still unparsed text."""
 
     display: Display
     output: Path | None
@@ -38,6 +39,8 @@ class PlotOptions:
     frequency: str | None
     velocity: str | None
     picks: Path | None
+    offsets: str | None
+    source_x: str | None
 
 
 def plot_command(path: Path, options: PlotOptions) -> None:
@@ -50,7 +53,8 @@ def plot_command(path: Path, options: PlotOptions) -> None:
     paths = [only_component(each) for each in (path, options.minus) if each is not None]
     ending = "_dispersion" if options.dispersion else "_difference" if options.minus else ""
     output = options.output or paths[0].with_name(f"{paths[0].stem}{ending}.png")
-    gathers = [_read(each).window(*parse_window(options.window)) for each in paths]
+    with given_geometry(options.offsets, options.source_x) as geometry:
+        gathers = [_read(each, geometry).window(*parse_window(options.window)) for each in paths]
     require_outputs(options.picks, picture=output, inputs=paths)
     if options.dispersion:
         figure = _draw_dispersion(gathers[0], paths[0], axes, options.picks)
@@ -62,9 +66,9 @@ def plot_command(path: Path, options: PlotOptions) -> None:
     typer.echo(f"Wrote {output}")
 
 
-def _read(path: Path) -> Gather:
+def _read(path: Path, geometry: GivenGeometry) -> Gather:
     """Read a gather from a file, and print notes on how it was read and on any dead or auxiliary traces."""
-    gather, notes = read_gather(path)
+    gather, notes = read_gather(path, geometry)
     kinds = kinds_of(gather)
     if is_seismic(kinds).any():
         notes += reject_notes(np.where(is_seismic(kinds), "", kinds), "the picture")
@@ -76,12 +80,12 @@ def _draw_dispersion(gather: Gather, path: Path, axes: dict[str, Any], picks: Pa
     """Return a figure of the first shot's dispersion image (phase velocity against frequency), by component.
 
     `axes` may hold the "frequency" [Hz] and "velocity" [m/s] values to scan. If the path `picks` is given, the
-    strongest mode's velocities are written there as CSV. `path` is the gather's file, for the title and messages.
+    strongest mode is written there as CSV. `path` is the gather's file, for the title and messages.
     """
     from wavesim.processing.dispersion import dispersion_image
 
     panels = _panels(gather)
-    columns: dict[str, Any] = {}
+    columns, coherences = dict[str, Any](), dict[str, Any]()
     figure = new_figure(7 * len(panels), 5.5, path.name)
     for number, panel in enumerate(panels, start=1):
         first = panel.select(panel.source_x == panel.source_x[0])
@@ -93,12 +97,11 @@ def _draw_dispersion(gather: Gather, path: Path, axes: dict[str, Any], picks: Pa
             raise InputError(error.problem, f"--{error.key}" if error.key in axes else "", str(path)) from None
         image.plot(ax=figure.add_subplot(1, len(panels), number)).set_title(printable(panel.component), **NO_MATH)
         axes = axes | {"frequency": image.frequency}
-        columns |= {
-            "frequency": image.frequency,
-            f"velocity_{panel.component}" if panels[1:] else "velocity": image.picks,
-        }
+        ending = f"_{panel.component}" if panels[1:] else ""
+        columns |= {"frequency": image.frequency, f"velocity{ending}": image.picks}
+        coherences[f"coherence{ending}"] = image.peak_coherence
     if picks:
-        write_csv(columns, picks)
+        write_csv(columns | coherences, picks)
         typer.echo(f"Wrote {picks}")
     return figure
 

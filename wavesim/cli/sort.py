@@ -8,7 +8,7 @@ import typer
 
 from wavesim.analytic import checks
 from wavesim.arrays import Array, FloatArray, IntArray
-from wavesim.cli.options import file_named, parse_series
+from wavesim.cli.options import file_named, given_geometry, parse_series
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.reporting import say
 from wavesim.earth.model import Model, is_level
@@ -20,11 +20,12 @@ from wavesim.io.results.run_folder import only_component
 from wavesim.io.segy.headers import TRACE_HEADER
 from wavesim.io.segy.layout import DoesNotFit
 from wavesim.io.segy.npz_traces import SUFFIX as NPZ
+from wavesim.io.segy.npz_traces import is_npz
 from wavesim.io.segy.reader import StoredGather
 from wavesim.io.segy.sorted_file import SortedFile
 from wavesim.io.tables.csv_writer import write_csv
 from wavesim.processing.moveout import StackingVelocity
-from wavesim.processing.sorting import Sorting, is_one_shot, receiver_axis, stack_notes
+from wavesim.processing.sorting import Sorting, borehole_warnings, is_one_shot, receiver_axis, stack_notes
 from wavesim.survey.gathers.gather import Gather, with_traces
 from wavesim.survey.gathers.selection import kinds_of, reject_notes, reject_reasons
 from wavesim.survey.receivers import SH_COMPONENTS
@@ -49,6 +50,9 @@ class SortOptions:
     fold: Path | None
     plot: Path | None
     angles: str | None
+    offsets: str | None
+    source_x: str | None
+    datum_elevation: float
 
 
 def sort_command(path: Path, options: SortOptions) -> None:
@@ -56,15 +60,16 @@ def sort_command(path: Path, options: SortOptions) -> None:
 
     It prints a summary of the bins and their fold, and may also write a fold table and a picture.
     """
-    by, velocity = options.by.lower(), _parse_velocity(options.velocity)
+    by, velocity = options.by.lower(), _parse_velocity(options.velocity, options.datum_elevation)
     if options.stack and by != "cmp":
         raise InputError("needs midpoint bins; remove --by", "--stack")
     angles = _parse_angles(options)
     path = only_component(path)
-    stored = StoredGather.open(path)
+    with given_geometry(options.offsets, options.source_x) as geometry:
+        stored = StoredGather.open(path, geometry)
     try:
         if by == "cmp" and not stored.has_midpoints:
-            advice = "fill in bytes 73-88 or 21-24, or sort it with --by offset"
+            advice = "give --offsets and --source-x, fill in bytes 73-88 or 21-24, or sort it with --by offset"
             raise InputError(f"has neither coordinates nor CDP numbers to give its midpoints; {advice}")
         as_one_cmp = angles is not None and options.width is None and is_one_shot(stored.outline)
         sorting = Sorting.of_shot(stored.outline) if as_one_cmp else Sorting.of(stored.outline, by, options.width, True)
@@ -83,6 +88,11 @@ def sort_command(path: Path, options: SortOptions) -> None:
     notes += stack_notes(reasons, kinds) if options.stack else _sorting_notes(stored, sorting, reasons, options)
     for note in (*stored.notes, *notes):
         say("note", f"{path}: {note}")
+    doubts = [
+        *(velocity.warnings(stored.outline) if velocity else ()),
+        *(borehole_warnings(stored.outline) if options.stack or angles is not None else ()),
+    ]
+    say("warning", *(f"{path}: {each}" for each in doubts))
     with staged_file(output) as draft:
         (result.write_npz if output.suffix.lower() == NPZ else result.write_segy)(draft)
         # A single shot has only a trace or two in each bin, so it is drawn whole.
@@ -100,7 +110,7 @@ def sort_command(path: Path, options: SortOptions) -> None:
     typer.echo(f"{bins}, {span}; fold {fold.min()} to {fold.max()}, mean {fold.mean():.1f}")
     typer.echo(f"Wrote {len(result.outline.data):,} traces to {output}")
     if options.plot and drawn:
-        _plot(drawn, output.name, "shot" if is_shot else by, options.plot)
+        _plot(drawn, output.name, "shot" if is_shot else by, receiver_axis(stored.outline)[1], options.plot)
 
 
 def _output_path(path: Path, result: SortedFile, options: SortOptions) -> tuple[Path, list[str]]:
@@ -111,7 +121,7 @@ def _output_path(path: Path, result: SortedFile, options: SortOptions) -> tuple[
     """
     kind = "angles" if options.angles else "nmo" if result.velocity and not options.stack else result.order
     name = f"{path.stem}_{kind}{'' if options.at is None else f'_{options.at:g}'}"
-    output = options.output or path.with_name(name + (NPZ if result.stored.file is None else ".sgy"))
+    output = options.output or path.with_name(name + (NPZ if is_npz(path) else ".sgy"))
     try:
         if output.suffix.lower() != NPZ:
             result.require_segy()
@@ -194,12 +204,17 @@ def _notes_on_model(model: Model, line: Gather) -> list[str]:
     return notes
 
 
-def _parse_velocity(text: str | None) -> StackingVelocity | None:
-    """Parse --nmo into a stacking velocity: one velocity [m/s], TIME:VELOCITY pairs [s, m/s], or a model's file."""
+def _parse_velocity(text: str | None, datum_elevation: float) -> StackingVelocity | None:
+    """Parse --nmo into a stacking velocity: one velocity [m/s], TIME:VELOCITY pairs [s, m/s], or a model's file.
+
+    `datum_elevation` [m] is the elevation of a model's z = 0.
+    """
+    if file := file_named(text):
+        return StackingVelocity(load_model_or_run(file, {})[0], datum_elevation)
+    if datum_elevation:
+        raise InputError("places a model; give --nmo a model's file, or remove this", "--datum-elevation")
     if text is None:
         return None
-    if file := file_named(text):
-        return StackingVelocity(load_model_or_run(file, {})[0])
     try:
         pairs = (
             [(float(time), float(speed)) for time, speed in (item.split(":") for item in text.split(","))]
@@ -229,11 +244,12 @@ def _traces_to_draw(result: SortedFile, written: Path, whole: bool) -> Gather:
     return replace(with_traces(result.outline, rows, read.data), start=read.start, kind=kinds_of(read))
 
 
-def _plot(gather: Gather, name: str, order: str, picture: Path) -> None:
+def _plot(gather: Gather, name: str, order: str, axis: str, picture: Path) -> None:
     """Draw sorted traces into the file `picture`: as wiggles if there are up to 40, and otherwise as an image.
 
     The title is `name` and a position. That is the receiver's or the shot's if `order` is "receiver" or "shot", and
-    otherwise the mean midpoint or offset, whichever varies less.
+    otherwise the mean midpoint or offset, whichever varies less. `axis` is the coordinate by which the whole file's
+    receivers are ordered: "x", "z" or "distance".
     """
     from wavesim.cli.plot import draw_components
     from wavesim.plot.figures import save_figure
@@ -242,8 +258,8 @@ def _plot(gather: Gather, name: str, order: str, picture: Path) -> None:
     spread = np.ptp(gather.offset) > np.ptp(gather.midpoint)
     where = f"midpoint {gather.midpoint.mean():.6g} m" if spread else f"offset {gather.offset.mean():.6g} m"
     if order == "receiver":
-        values, axis = receiver_axis(gather)
-        where = f"receiver at {axis} {values.mean():.6g} m"
+        values = getattr(gather, axis if axis == "distance" else f"receiver_{axis}")
+        where = f"receiver at {'depth' if axis == 'z' else axis} {values.mean():.6g} m"
     elif order == "shot":
         where = f"shot at x = {gather.source_x[0]:.6g} m"
     style = "image" if len(gather.data) > 40 else "wiggle"

@@ -70,9 +70,9 @@ def synthetic_command(
         write_csv(found.time_depth, files.time_depth)
     if files.plot:
         from wavesim.plot.figures import save_figure
-        from wavesim.plot.well_tie import well_tie_figure
+        from wavesim.plot.synthetic import synthetic_figure
 
-        save_figure(well_tie_figure(found, f"{path.name}: {found.physics}, {wavelet}"), files.plot)
+        save_figure(synthetic_figure(found, f"{path.name}: {found.physics}, {wavelet}"), files.plot)
     written = ", ".join(str(file) for file in (output, files.plot, files.time_depth) if file)
     typer.echo(f"{len(degrees):,} angles to {found.time[-1]:g} s, by {found.physics}. Wrote {written}")
 

@@ -1,4 +1,4 @@
-"""Notes that tell the user of side effects of a model's ground surface, such as layers that it erodes away."""
+"""Notes and warnings on the side effects of a model's ground surface, such as layers that it erodes away."""
 
 from collections.abc import Iterator
 
@@ -15,6 +15,26 @@ def ground_notes(model: Model) -> list[str]:
         return []
     gridded = gridded_model_of(model)
     return [*(_layer_notes(model) if gridded is None else _grid_notes(model, gridded)), *_water_notes(model)]
+
+
+def sign_warnings(model: Model) -> list[str]:
+    """Return a warning if a layer's base lies wholly above both z = 0 and the ground, as if it were positive up."""
+    if model.grid is not None:
+        return []
+    for index, (layer, base) in enumerate(zip(model.layers, layered_model_of(model).interfaces, strict=False)):
+        if (
+            layer.base is not None
+            and (lowest := max(z for _, z in layer.base)) < 0
+            and not base.reaches_below(surface_of(model))
+        ):
+            place = (
+                f"lies wholly above {'z = 0' if model.surface is None else 'the ground'}, at {lowest:.6g} m or higher"
+            )
+            advice = (
+                'z is positive down, so if those values are positive up, head their column "elevation" or negate them'
+            )
+            return [f"{layer_key(model, index)}.base {place}, so a free surface leaves that layer out; {advice}"]
+    return []
 
 
 def _grid_notes(model: Model, gridded: GriddedModel) -> Iterator[str]:

@@ -12,7 +12,7 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator, model_seriali
 from wavesim.arrays import FloatArray, IntArray, Values
 from wavesim.brief import abridged, counted, listed
 from wavesim.earth.grids.boundaries import without_air
-from wavesim.earth.grids.grid import Grid
+from wavesim.earth.grids.grid import Grid, without_void
 from wavesim.earth.grids.gridded_model import GriddedModel
 from wavesim.earth.horizons import GridHorizons, Horizons, LayerHorizons
 from wavesim.earth.layers.body import Body, lifted, outline_of
@@ -22,6 +22,7 @@ from wavesim.earth.layers.interface import Interface
 from wavesim.earth.layers.layer import Layer, require_left_to_right
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.layers.outline import Outline
+from wavesim.earth.logs.logged_interval import LoggedInterval
 from wavesim.earth.rock.attenuation import Attenuation
 from wavesim.earth.rock.material_table import medium_of
 from wavesim.earth.rock.medium import Medium
@@ -41,6 +42,18 @@ def require_layer_count(count: float) -> None:
         raise InputError(f"there would be {count:,.0f} layers, over the limit of {MOST_LAYERS:,}; use thicker ones")
 
 
+class _Ground(Spec):
+    """A one-key table that validates a model's `surface` before the rest of the model is built."""
+
+    surface: Polyline
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        """Raise an InputError unless the surface runs from left to right."""
+        require_left_to_right(self.surface, "surface")
+        return self
+
+
 class Model(Spec):
     """An earth model: layers from the top down, or a grid.
 
@@ -52,7 +65,7 @@ class Model(Spec):
     layers : sequence of Layer or dict, optional
         The layers from the top down, at most 100,000. The last continues downward.
     grid : Grid or dict, optional
-        In place of `layers`, properties on a regular grid.
+        In place of `layers`, properties on a regular grid. In a dict, cells above the `surface` may hold 0 or NaN.
     attenuation : Attenuation or dict, optional
         The attenuation law and its reference frequency. It is needed only if some material has a Q.
     notes : sequence of str, optional
@@ -76,6 +89,7 @@ class Model(Spec):
     _layered: LayeredModel | None = PrivateAttr(None)
     _gridded: GriddedModel | None = PrivateAttr(None)
     _horizons: Horizons | None = PrivateAttr(None)
+    _logged: LoggedInterval | None = PrivateAttr(None)
 
     @field_validator("layers", "bodies", mode="before")
     @classmethod
@@ -94,6 +108,19 @@ class Model(Spec):
                     table = kind(**table)
             built.append(table)
         return built
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_void(cls, values: Any) -> Any:
+        """Fill the empty cells above the `surface` of a grid that is given as a dict, before its cells are checked."""
+        if not (isinstance(values, Mapping) and isinstance(values.get("grid"), Mapping)):
+            return values
+        if values.get("surface") is None:
+            return values
+        ground = Interface.through(_Ground(surface=values["surface"]).surface)
+        with errors_under("grid"):
+            grid, notes = without_void(values["grid"], ground.depth)
+        return {**values, "grid": grid, "notes": (*values.get("notes", ()), *notes)}
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
@@ -327,6 +354,17 @@ def layered_model_of(model: Model) -> LayeredModel:
 def gridded_model_of(model: Model) -> GriddedModel | None:
     """Return the solvers' view of a gridded model, without its inclusions (bodies), or None if the model is layered."""
     return model._gridded
+
+
+def logged_interval_of(model: Model) -> LoggedInterval | None:
+    """Return the depths and the drift of the well log that a model was made from, or None if it has been changed."""
+    return model._logged
+
+
+def from_log(model: Model, logged: LoggedInterval | None) -> Model:
+    """Mark a new model as made from a well log over the interval `logged`, and return it."""
+    model._logged = logged
+    return model
 
 
 def surface_of(model: Model) -> Interface:

@@ -14,6 +14,7 @@ import numpy as np
 
 from wavesim.arrays import Array
 from wavesim.errors import InputError
+from wavesim.io.formats import wrong_format
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,6 +53,11 @@ def map_bytes(path: Path) -> Array:
         raise unreadable(path, error) from None
 
 
+def first_bytes(path: Path) -> bytes:
+    """Return enough of the start of a file to recognise its format, or raise an InputError if it cannot be read."""
+    return map_bytes(path)[:600].tobytes()
+
+
 def is_text(path: Path) -> bool:
     """Whether a file looks like text with numbers in it, and not binary data, judging by its first 4,000 bytes."""
     start = map_bytes(path)[:4000].tobytes()
@@ -82,7 +88,8 @@ def read_text(path: Path, warn: bool = True, largest: int = LARGEST_TEXT) -> str
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         if b"\0" in data:
-            raise InputError("is not a text file; check the path", file=str(path)) from None
+            problem = wrong_format(data[:600], "a text file") or "is not a text file; check the path"
+            raise InputError(problem, file=str(path)) from None
         line = data.count(b"\n", 0, error.start) + 1
         if warn:
             warnings.warn(f"{path}: line {line} is not UTF-8 and was read as Windows-1252; save as UTF-8", stacklevel=2)

@@ -10,6 +10,9 @@ from wavesim.io.printable import printable
 from wavesim.survey.gathers.gather import Gather
 
 _AGC_FLOOR = 1e-3  # of a trace's largest RMS. Synthetics have no noise, so AGC would amplify their rounding error.
+_CELLS = 40  # along each axis of a gather, in which events are counted
+_FAINTEST, _VISIBLE = 3e-4, 0.03  # the weakest event over the gather's peak, and the weakest that shows over the clip
+_MOST = 0.6  # the fraction of the events that should show
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,29 @@ class Display:
             raise InputError(f"{self.time_power:g} is not allowed; give an exponent from 0 to 10", "time_power")
         if self.agc is not None and (isinstance(self.agc, bool) or not 0 < self.agc < np.inf):
             raise InputError(f"{self.agc!r} is not allowed; give the window's length in s, such as 0.25", "agc")
+
+    @classmethod
+    def suited_to(cls, gather: Gather) -> "Display":
+        """Return the default display for a gather, with a power of time if most of its events would be too faint.
+
+        The gather is divided into cells of a trace and a short time. The least power that shows most of those which
+        hold an event is chosen, or else the one that shows the most.
+        """
+        if gather.by_angle or gather.shape[1] < _CELLS:
+            return cls()
+        amplitude, counts = np.abs(finite_or_zero(gather.data[:: -(-len(gather) // _CELLS)])), []
+        starts = np.linspace(0, gather.shape[1], _CELLS, endpoint=False).astype(int)
+        peaks = np.maximum.reduceat(amplitude, starts, axis=1)
+        # An event rises above what came before it, as the tail of a line source's wavelet does not.
+        is_event = (peaks > _FAINTEST * amplitude.max()) & (np.diff(peaks, prepend=0) > peaks / 2)
+        for display in (displays := [cls(time_power=float(power)) for power in range(4)]):
+            gained = amplitude * display.factors(amplitude, gather)
+            counts.append(
+                np.sum(is_event & (np.maximum.reduceat(gained, starts, axis=1) > _VISIBLE * display.clip(gained)))
+            )
+            if counts[-1] >= _MOST * is_event.sum():
+                return display
+        return displays[int(np.argmax(counts))]
 
     def factors(self, amplitude: FloatArray, gather: Gather) -> FloatArray:
         """Return the display gain for each sample: |t|^time_power, then any AGC, then any trace normalisation.

@@ -23,7 +23,7 @@ def overview_png(gathers: Sequence[Gather], dpi: float | None = None) -> bytes:
     rows = -(-len(gathers) // columns)
     figure = new_figure(5.4 * columns, 5.4 * rows)
     for index, gather in enumerate(gathers, start=1):
-        draw_gather(gather, figure.add_subplot(rows, columns, index), Display())
+        draw_gather(gather, figure.add_subplot(rows, columns, index), Display.suited_to(gather))
     return as_png(figure, dpi)
 
 
@@ -115,8 +115,10 @@ def _draw_image(ax: Axes, position: FloatArray, gather: Gather, data: FloatArray
     ax.figure.colorbar(picture, ax=ax, shrink=0.8, pad=0.03).set_label(label, **NO_MATH)
 
 
-def draw_wiggles(ax: Axes, position: FloatArray, time: FloatArray, data: FloatArray, filled: bool = True) -> None:
-    """Draw the traces `data` (traces, samples) as wiggles, with their positive lobes black if `filled` is true.
+def draw_wiggles(
+    ax: Axes, position: FloatArray, time: FloatArray, data: FloatArray, filled: bool = True, colour: str = "black"
+) -> None:
+    """Draw the traces `data` (traces, samples) as wiggles, with their positive lobes `filled` if asked.
 
     `position` holds each trace's horizontal coordinate, in rising order. Traces are decimated to at most 120. A value
     of 1 deflects a wiggle by the spacing of those drawn, and values are clipped at plus or minus 2.
@@ -126,6 +128,6 @@ def draw_wiggles(ax: Axes, position: FloatArray, time: FloatArray, data: FloatAr
     spacing = float(np.median(np.diff(position))) if len(position) > 1 else 1.0
     for centre, trace in zip(position, np.clip(data, -2, 2) * spacing, strict=True):
         if filled:
-            ax.fill_betweenx(time, centre, centre + np.maximum(trace, 0), color="black", linewidth=0)
-        ax.plot(centre + trace, time, color="black", linewidth=0.4)
+            ax.fill_betweenx(time, centre, centre + np.maximum(trace, 0), color=colour, linewidth=0)
+        ax.plot(centre + trace, time, color=colour, linewidth=0.4)
     ax.set_xlim(position[0] - 1.5 * spacing, position[-1] + 1.5 * spacing)

@@ -11,7 +11,16 @@ from matplotlib.ticker import LogFormatter
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.layers.gradient import Slicing
-from wavesim.earth.model import Model, bodies_of, body_indices, is_level, layered_model_of, surface_of
+from wavesim.earth.logs.logged_interval import Drift
+from wavesim.earth.model import (
+    Model,
+    bodies_of,
+    body_indices,
+    is_level,
+    layered_model_of,
+    logged_interval_of,
+    surface_of,
+)
 from wavesim.earth.overview import UNITS, USUAL, extent_of, layer_properties, properties_at
 from wavesim.earth.resolved_layers import sliced_layers
 from wavesim.errors import InputError, suggestion
@@ -49,8 +58,9 @@ def model_figure(model: Model, run: Run | None, title: str) -> Figure:
     sections.
     """
     box = box_of(model, run)
-    if run is None and len(model.layers) > _MAX_OUTLINES and is_level(model):
-        return _log_figure(model, title)
+    drift = logged.drift if (logged := logged_interval_of(model)) else None
+    if run is None and is_level(model) and (len(model.layers) > _MAX_OUTLINES or (drift and len(model.layers) > 2)):
+        return _log_figure(model, drift, title)
     varying, constant = _split_constants(properties_at(model, *_pixels(box)), _underground_mask(model, box))
     aspect = height_over_width(box)
     rows, columns, width = _layout(len(varying), aspect)
@@ -112,17 +122,21 @@ def _axis_label(name: str) -> str:
     return f"{name} ({_UNITS[name]})" if name in _UNITS else name
 
 
-def _log_figure(model: Model, title: str) -> Figure:
+def _log_figure(model: Model, drift: Drift | None, title: str) -> Figure:
     """Return a figure of a flat layered model as blocky well logs, with a panel for each property that varies.
 
-    If none varies, vp is drawn. A caption lists the constant properties, except those at their defaults.
+    If none varies, vp is drawn. A last panel has any `drift` from checkshots, and a caption the constant properties.
     """
     layered = sliced_layers(model, Slicing())
     (properties, constant), depths = _split_constants(layer_properties(model, layered)), layered.depths()
     edges = np.concatenate([[2 * depths[0] - depths[1]], depths, [2 * depths[-1] - depths[-2]]])
-    figure = new_figure(max(1 + 2 * len(properties), 5), 8, title)
-    axes = figure.subplots(1, len(properties), sharey=True, squeeze=False)[0]
-    for ax, (name, values) in zip(axes, properties.items(), strict=True):
+    panels = len(properties) + bool(drift)
+    figure = new_figure(max(1 + 2 * panels, 5), 8, title)
+    axes = figure.subplots(1, panels, sharey=True, squeeze=False)[0]
+    if drift:
+        draw_drift(axes[-1], drift)
+        edges[0] = 0.0
+    for ax, (name, values) in zip(axes, properties.items(), strict=False):
         shown = np.where(np.isfinite(values), values, np.nan)
         ax.stairs(shown, edges, orientation="horizontal", baseline=None, linewidth=0.8)
         ax.set_xlabel(_axis_label(name))
@@ -130,6 +144,15 @@ def _log_figure(model: Model, title: str) -> Figure:
     axes[0].set(ylabel="z (m)", ylim=(edges[-1], edges[0]))
     _caption_constants(figure, constant)
     return figure
+
+
+def draw_drift(ax: Axes, drift: Drift) -> None:
+    """Draw a log's drift against depth: at up to 300 checkshot levels as points, and as it was applied as a line."""
+    every = -(-len(drift.levels) // 300)
+    ax.plot(1e3 * drift.measured[::every], drift.levels[::every], ".", color="black", markersize=4)
+    ax.plot(1e3 * drift.applied, drift.depths, color="tab:red", linewidth=0.9)
+    ax.set_xlabel("Drift (ms, two-way)")
+    space_ticks(ax)
 
 
 def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None, box: Box | None = None) -> Axes:

@@ -1,5 +1,6 @@
 """A run: a model, a source, receivers, a recording and solver settings, with the checks that they agree."""
 
+import warnings
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -22,9 +23,10 @@ from wavesim.earth.model import (
     require_flat,
     surface_of,
 )
+from wavesim.earth.overview import properties_at
 from wavesim.earth.painted_grid import needs_painting
 from wavesim.earth.resolved_layers import resolved_layers
-from wavesim.errors import InputError
+from wavesim.errors import AccuracyWarning, InputError, percent
 from wavesim.problem.methods import AUTO, METHODS, Method, use_a_method
 from wavesim.problem.placement import Placement, check_positions, require_solid_at_sources
 from wavesim.schema import AnyCase, Number, Positive, Spec
@@ -33,6 +35,8 @@ from wavesim.survey.recording import Recording, Snapshots
 from wavesim.survey.source import Source, is_pure_sh, is_shear
 from wavesim.survey.source_array import SourceArray
 from wavesim.survey.wavelets.pulse import Pulse
+from wavesim.survey.wavelets.shapes import SampledWavelet
+from wavesim.survey.wavelets.signature import moment_rate_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,6 +165,8 @@ class Run(Spec):
             solver = _with_defaults(solver, AUTO, solver.top)
         self.__dict__["solver"] = solver
         _check_run(self)
+        if isinstance(wavelet := self.source.wavelet, SampledWavelet) and wavelet.units:
+            self.__dict__["source"] = _radiating(self, wavelet)
         return self
 
     def shot(self, index: int) -> "Run":
@@ -315,6 +321,32 @@ def _check_run(run: Run) -> None:
         _check_snapshots(run, run.snapshots)
     if run.solver.top == "ghosts":
         _check_ghosts(run)
+
+
+def _radiating(run: Run, signature: SampledWavelet) -> Source:
+    """Return a run's source with the moment rate that radiates a pressure `signature` in the water around it."""
+    x, z = run.source_positions
+    rock = properties_at(run.model, x[:1], z[:1])
+    if run.source.kind != "explosion" or rock["vs"].any():
+        problem = f'"{signature.units}" is a pressure signature, which needs an explosion in a fluid'
+        raise InputError(
+            f"{problem}; move the source into the water, or give its moment rate or force", "source.wavelet.units"
+        )
+    rate = moment_rate_of(signature, float(rock["vp"].item()))
+    doubts = []
+    if run.source.spreading == "line":
+        doubts.append(
+            "a line source radiates the signature half-integrated, and with another size; for the signature "
+            'itself, set source.spreading = "point"'
+        )
+    if rate.added > run.solver.tolerance:
+        doubts.append(
+            f"the signature ends with a net impulse, so a slow pulse of {percent(rate.added)} of its size "
+            "is added after it; give a longer one, or filter out its lowest frequencies"
+        )
+    for message in doubts:
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return run.source.replace(wavelet=rate.wavelet, amplitude=run.source.amplitude * rate.amplitude)
 
 
 def _check_ghosts(run: Run) -> None:

@@ -12,6 +12,7 @@ hyperbola is the ray's horizontal slowness, so with Dix's interval velocity v_in
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,10 +24,10 @@ from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model
+from wavesim.earth.model import Model, surface_of
 from wavesim.earth.rock.material import SLOWEST
 from wavesim.earth.velocity_profile import VelocityField
-from wavesim.errors import InputError
+from wavesim.errors import AccuracyWarning, InputError
 from wavesim.processing.sorting import Sorting, is_one_shot, sort_traces
 from wavesim.survey.gathers.gather import Gather, joined, with_traces
 from wavesim.survey.gathers.selection import DEAD, components_in, has_position, kinds_of, reject_reasons
@@ -35,13 +36,39 @@ from wavesim.survey.receivers import SH_COMPONENTS
 Velocity = float | Sequence[tuple[float, float]] | Model
 # A reflection's whole wavelet belongs to the rock above it, so v_int is averaged between these lags [periods].
 _INTERVAL_LAGS = 1.25, 0.75
+_HIGHEST_STATION = 2.0  # m above a model's top, beyond which the two probably have different datums
+_STEEPEST_SINE = 0.9  # of a ray's angle in any rock above its reflector, beyond which the hyperbola does not hold
 
 
 @dataclass(frozen=True, eq=False)
 class StackingVelocity:
-    """A stacking velocity function: a constant [m/s], pairs of t0 [s] and velocity, or a model's RMS velocities."""
+    """A stacking velocity function: a constant [m/s], pairs of t0 [s] and velocity, or a model's RMS velocities.
+
+    A model's z = 0 lies at the elevation `datum_elevation` [m] of the traces' headers.
+    """
 
     given: Velocity
+    datum_elevation: float = 0.0
+
+    def __post_init__(self) -> None:
+        """Raise an InputError unless the datum is one finite number."""
+        if checks.numbers(self.datum_elevation, "datum_elevation").size != 1:
+            raise InputError("is not one number; give the elevation of the model's z = 0, in m", "datum_elevation")
+
+    def warnings(self, gather: Gather) -> list[str]:
+        """Return a warning if the gather's stations lie well above the top of the model that gives the velocities."""
+        if not isinstance(self.given, Model) or not (rows := has_position(kinds_of(gather))).any():
+            return []
+        x, z = (
+            np.append(getattr(gather, f"source_{axis}")[rows], getattr(gather, f"receiver_{axis}")[rows])
+            for axis in "xz"
+        )
+        height = float(np.median(surface_of(self.given).depth(x) - z)) - self.datum_elevation
+        if height <= _HIGHEST_STATION:
+            return []
+        problem = f"the stations lie {height:.4g} m above the model's top, so its first layer is made that much thicker"
+        datum = f"datum_elevation (--datum-elevation) of {height + self.datum_elevation:.6g}"
+        return [f"{problem} and its times are late; if the model starts at the ground, give a {datum}"]
 
     def of(self, gather: Gather, row: int, time: FloatArray) -> FloatArray:
         """Return the stacking velocity [m/s] for trace `row` of the gather, at each zero-offset `time` [s].
@@ -53,7 +80,7 @@ class StackingVelocity:
             return np.interp(time, *self._pairs.T)
         x = (gather.source_x[row] + gather.receiver_x[row]) / 2
         profile = self._field.at(x, gather.component in SH_COMPONENTS)
-        return profile.rms(time, gather.source_z[row], gather.receiver_z[row])
+        return profile.rms(time, *(z[row] + self.datum_elevation for z in (gather.source_z, gather.receiver_z)))
 
     @cached_property
     def _field(self) -> VelocityField:
@@ -74,7 +101,7 @@ class StackingVelocity:
         return pairs
 
 
-def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
+def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5, *, datum_elevation: float = 0.0) -> Gather:
     """Correct for normal moveout (NMO): move each sample along a hyperbola to its time at zero offset.
 
     The sample at t0 is read, by a quintic spline, at::
@@ -91,13 +118,23 @@ def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
         or of SH waves for "vy" and "uy".
     stretch : float
         The stretch mute: samples are zeroed where t / t0 - 1 exceeds this fraction.
+    datum_elevation : float
+        The elevation of a model's z = 0 [m], where the traces' z is minus their elevation.
 
     Returns
     -------
     Gather
         The corrected traces, with the same geometry and times.
     """
-    return apply_nmo(gather, StackingVelocity(velocity), stretch)
+    return apply_nmo(gather, _velocity_for(gather, velocity, datum_elevation), stretch)
+
+
+def _velocity_for(gather: Gather, velocity: Velocity, datum_elevation: float) -> StackingVelocity:
+    """Return the stacking velocity that a user gave for a gather, and warn if a model's datum does not suit it."""
+    found = StackingVelocity(velocity, datum_elevation)
+    for message in found.warnings(gather):
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return found
 
 
 def apply_nmo(gather: Gather, velocity: StackingVelocity, stretch: float = 0.5) -> Gather:
@@ -122,7 +159,7 @@ def apply_nmo(gather: Gather, velocity: StackingVelocity, stretch: float = 0.5) 
     return replace(gather, data=data)
 
 
-def to_angles(gather: Gather, velocity: Velocity, angles: ArrayLike) -> Gather:
+def to_angles(gather: Gather, velocity: Velocity, angles: ArrayLike, *, datum_elevation: float = 0.0) -> Gather:
     """Turn the offsets of NMO-corrected CMP gathers into angles of incidence.
 
     At each time t0, a trace is interpolated between its CMP's offsets at the x for which::
@@ -140,18 +177,20 @@ def to_angles(gather: Gather, velocity: Velocity, angles: ArrayLike) -> Gather:
         The stacking velocity [m/s], as for `nmo`.
     angles : array_like
         Angles of incidence [degrees], from 0 to under 90.
+    datum_elevation : float
+        The elevation of a model's z = 0 [m], as for `nmo`.
 
     Returns
     -------
     Gather
-        A trace for each CMP and angle, which stands as its offset. It is zero beyond the live offsets. Amplitudes are
-        not corrected for spreading.
+        A trace for each CMP and angle, which stands as its offset. It is zero beyond the live offsets, and where
+        the ray would be near or past critical in faster rock above. Amplitudes are not corrected for spreading.
     """
     if is_one_shot(gather):
         gather = replace(gather, cdp=Sorting.of_shot(gather).cdp)
     elif gather.cdp is None:
         gather = sort_traces(gather)
-    return angle_gathers(gather, StackingVelocity(velocity), checks.angles(angles).ravel())
+    return angle_gathers(gather, _velocity_for(gather, velocity, datum_elevation), checks.angles(angles).ravel())
 
 
 def angle_gathers(gather: Gather, velocity: StackingVelocity, degrees: FloatArray) -> Gather:
@@ -204,8 +243,14 @@ def _offsets_at(cmp: Gather, velocity: StackingVelocity, angles: FloatArray) -> 
     time = np.array([cmp.time, *(cmp.time - lag * period for lag in _INTERVAL_LAGS)])
     speeds = velocity.of(cmp, int(np.abs(cmp.offset).argmin()), time)
     squared = np.diff(speeds[1:] ** 2 * time[1:], axis=0)[0] / (time[2] - time[1])
-    sine = np.sin(angles)[:, None] * speeds[0] / np.sqrt(np.maximum(squared, SLOWEST**2))  # p v
-    cosine = np.sqrt(np.maximum(1 - sine**2, 0))
+    interval = np.sqrt(np.maximum(squared, SLOWEST**2))
+    sine = np.sin(angles)[:, None] * speeds[0] / interval  # p v
+    # Under faster rock, an angle may need a ray that cannot get through it.
+    fastest = np.maximum.accumulate(interval)
+    is_reached = (
+        np.sin(angles)[:, None] * fastest <= np.maximum(_STEEPEST_SINE, np.sin(angles))[:, None] * interval * 1.000001
+    )
+    cosine = is_reached * np.sqrt(np.maximum(1 - sine**2, 0))
     return np.divide(speeds[0] * time[0] * sine, cosine, out=np.full(sine.shape, np.inf), where=cosine > 0)
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray
-from wavesim.errors import InputError
+from wavesim.errors import AccuracyWarning, InputError
 from wavesim.survey.gathers.bins import Bins, centred_bins, fitted_bins, natural_bins, usual_spacing
 from wavesim.survey.gathers.gather import Gather, with_traces
 from wavesim.survey.gathers.selection import (
@@ -29,6 +29,7 @@ Order = Literal["cmp", "offset", "receiver"]
 # How far midpoints may lie from their CDP's mean, in CDP spacings, for a file's own numbers to be used as bins.
 # A bin of twice the natural width gives 0.25, so the tight limit tells such bins from rounded coordinates.
 _TIGHT_SCATTER, _LOOSE_SCATTER = 0.2, 1.0
+_STEEPEST_GROUND, _SHORTEST_WELL = 0.35, 5.0  # stations that span more depth, per m of x and in m, are in a well
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,8 +224,21 @@ def stack(gather: Gather) -> Gather:
         gather = sort_traces(gather)
     for note in stack_notes(reject_reasons(gather), kinds_of(gather)):
         warnings.warn(note, stacklevel=2)
+    for message in borehole_warnings(gather):
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
     result = stacked(gather)
     return replace(result, kind=None) if np.all(result.kind == (result.component or SEISMIC)) else result
+
+
+def borehole_warnings(gather: Gather) -> list[str]:
+    """Return a warning if a gather's receivers or sources go down a well, where midpoints mean little."""
+    rows = _located_traces(gather)
+    for name in ("receiver", "source"):
+        x, z = (getattr(gather, f"{name}_{axis}")[rows] for axis in "xz")
+        if np.ptp(z) > max(_STEEPEST_GROUND * np.ptp(x), _SHORTEST_WELL):
+            problem = f"its {name}s go down a well, from z = {z.min():.6g} to {z.max():.6g} m, as in a VSP"
+            return [f"{problem}, so traces with one midpoint do not share a reflection point; sort it by receiver"]
+    return []
 
 
 def stack_notes(reasons: Array, kinds: Array) -> list[str]:

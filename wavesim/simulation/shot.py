@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from wavesim.earth.ground_notes import sign_warnings
 from wavesim.machine import require_memory, thread_count
 from wavesim.problem.run import Run, notes_on
 from wavesim.simulation.choice import choose
@@ -43,6 +44,8 @@ class Simulation:
         ghosts = self.shot.ghosts
         self._warnings, self.silent = record_warnings(ghosts.setup if ghosts else self.shot.setup, self.shot.sensors)
         self._warnings += ghosts.warnings() if ghosts else ()
+        if run.solver.top != "absorbing":  # A model that was read from a file has been warned of.
+            self._warnings += tuple(each for each in sign_warnings(run.model) if each not in run.model.notes)
         self._planning_time = time.perf_counter() - started
 
     @property

@@ -7,7 +7,9 @@ looks for likely mistakes such as a transposed array. An array given as (nz, nx)
 import hashlib
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, reduce
+from numbers import Real
+from operator import or_
 from typing import Annotated, Any, Literal, NoReturn, Self
 
 import numpy as np
@@ -34,6 +36,7 @@ MOST_CELLS = 500_000_000
 _CELLS_AT_ONCE = 200_000
 # What these keys count as where the cell is a fluid, whatever was given.
 _IN_A_FLUID = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qs": np.inf, "q_shear": np.inf}
+_NEVER_ZERO = ("density", "vp", "v33", "c33")
 _TRANSPOSE = 'transpose it, so that depth is its last axis, or set fast_axis = "x"'
 
 Cells = dict[str, Array]
@@ -244,6 +247,38 @@ class Grid(Spec):
         return hash(str(self._identity))
 
 
+def without_void(given: Mapping[str, Any], ground: Callable[[Array], Array]) -> tuple[Mapping[str, Any], list[str]]:
+    """Return the arguments `given` for a `Grid` with its empty cells above the ground filled, and a note if any were.
+
+    A cell is empty if it has a NaN, or if its density or its P speed is not above 0. It takes the values of the first
+    cell beneath it that is not. `ground` gives the surface's z [m] at any x. Empty cells that lie wholly under the
+    ground are left for the grid to refuse.
+    """
+    geometry = {key: given.get(key, 0.0) for key in ("x0", "dx", "dz")}
+    units, axis = given.get("units", {}), _StatedAxis(fast_axis=given.get("fast_axis")).fast_axis
+    if not (isinstance(units, Mapping) and all(isinstance(each, Real) for each in geometry.values())):
+        return given, []
+    arrays: dict[str, Any] = {}
+    for key in (key for key in given if key in Material.model_fields and given[key] is not None):
+        with errors_under(key):
+            if np.ndim(values := _in_si(key, given[key], units.get(key), axis, given)[0]):
+                arrays[key] = values
+    if len({each.shape for each in arrays.values()}) != 1:
+        return given, []
+    is_empty = reduce(or_, (~(each > 0) if key in _NEVER_ZERO else np.isnan(each) for key, each in arrays.items()))
+    first, columns = is_empty.argmin(axis=1), np.arange(len(is_empty))
+    first *= (first - 1.5) * geometry["dz"] < ground(geometry["x0"] + geometry["dx"] * columns)
+    if not first.any():
+        return given, []
+    is_above = np.arange(is_empty.shape[1]) < first[:, None]
+    filled = {
+        key: {"value": np.where(is_above, each[columns, first][:, None], each), "fast_axis": "z"}
+        for key, each in arrays.items()
+    }
+    note = f"{first.sum():,} empty cells above the ground take the values of the first cell beneath them"
+    return {**given, **filled, "units": {key: unit for key, unit in units.items() if key not in filled}}, [note]
+
+
 def column_chunks(columns: slice, rows: int) -> Iterator[slice]:
     """Split `columns`, a slice of a grid's columns, into consecutive slices of about 200,000 cells or fewer.
 
@@ -291,6 +326,8 @@ def refuse_cell(grid: Grid, error: InputError, i: int, j: int) -> NoReturn:
         problem = f"is NaN ({np.count_nonzero(np.isnan(values)):,} in all); fill the gaps"
     elif (slip := _unit_slip_at(grid, i, j)) and slip.key == error.key and slip.unit:
         problem = f'{slip.problem}; set units = {{ {slip.key} = "{slip.unit}" }}, or {slip.advice}'
+    if not j and values is not None and np.ndim(values) and not values[i, 0] > 0 and values[i, -1] > 0:
+        problem += ". If these cells are air, give the model a surface, and in Python give it the grid as a dict"
     is_missing = error.key in Material.model_fields and values is None
     if any(np.ndim(value) for value in grid.properties.values()) and not is_missing:
         problem = f"at x = {grid.x0 + i * grid.dx:.10g} m, z = {j * grid.dz:.10g} m (cell [{i}, {j}]): {problem}"

@@ -33,12 +33,13 @@ def to_vertical_depth(log: WellLog, measured: FloatArray, vertical: FloatArray, 
     if (trend if kind != "tvd" and abs(trend) > _NEARLY_LEVEL else np.median(vertical)) < 0:
         vertical = -vertical
         notes.append("its values count upward, so their sign was changed")
-    depth = _vertical_depth_at(log.depth, measured, vertical)
+    depth = vertical_depth_at(log.depth, measured, vertical)
     if count := np.count_nonzero(~np.isin(logged, measured)):
         beyond = logged[0] < measured[0] or logged[-1] > measured[-1]
         how = "interpolated, and at the ends continued straight on" if beyond else "interpolated"
         notes.append(f"{count:,} samples have no vertical depth of their own; it was {how}")
     top = np.flatnonzero(~np.isnan(log.vp))[0]
+    log = replace(log, extra={**log.extra, "measured": log.depth, "surveyed": depth})
     if depth[top] < 0 <= log.depth[top]:
         lift = log.depth[top] - depth[top]
         depth = depth + lift
@@ -48,7 +49,7 @@ def to_vertical_depth(log: WellLog, measured: FloatArray, vertical: FloatArray, 
     return first_pass(replace(log, depth=depth), notes)
 
 
-def _vertical_depth_at(at: FloatArray, measured: FloatArray, vertical: FloatArray) -> FloatArray:
+def vertical_depth_at(at: FloatArray, measured: FloatArray, vertical: FloatArray) -> FloatArray:
     """Return the true vertical depth [m] at each measured depth in `at` [m], interpolated from a deviation survey.
 
     `measured` and `vertical` are the survey's depths [m]. Beyond its ends, the well keeps the direction of its first

@@ -3,34 +3,48 @@
 The curves are first edited: impossible samples and spikes are dropped, and gaps are filled. Slowness is interpolated,
 vs follows vp/vs, and density follows Gardner's rule, density [kg/m3] = 310 vp^0.25 with vp in m/s.
 
-Each sample is then a thin isotropic bed, with P = density vp^2, mu = density vs^2 [Pa] and r = 1 - 2 mu / P. With <a>
-the mean by thickness over one block, that block is the layer
+Each sample is then a thin bed, with P = density vp^2 and mu = density vs^2 [Pa], and r = c13 / P, which is 1 - 2 mu / P
+unless the log has Thomsen's delta. With <a> the mean by thickness over one block, that block is the layer
 
-    c33 = 1 / <1 / P>,    c13 = <r> c33,    c11 = <P (1 - r^2)> + <r>^2 c33
-    c55 = 1 / <1 / mu>,   c66 = <mu>,       density = <density>
+    c33 = 1 / <1 / P>,    c13 = <r> c33,               c11 = <P (1 + 2 epsilon - r^2)> + <r>^2 c33
+    c55 = 1 / <1 / mu>,   c66 = <mu (1 + 2 gamma)>,    density = <density>
 
-This is `wavesim.earth.rock.mixing_laws.backus` for isotropic beds, and holds for waves much longer than a block.
+This is `wavesim.earth.rock.mixing_laws.backus`, and holds for waves much longer than a block. To first order in 1 / Q,
+the same means of complex moduli give 1 / qp = c33 <1 / (qp P)> and 1 / qs = c55 <1 / (qs mu)>.
 
-Last, the blocks are placed in the model: shifted up by the datum, and under any layers that are given `above` them.
+Last, the blocks are placed in the model: shifted up by the datum, under any layers that are given `above` them, and
+calibrated to any checkshots.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from dataclasses import dataclass, field
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 import scipy.ndimage
 from pydantic import BeforeValidator, Field, model_validator
 
-from wavesim.arrays import BoolArray, FloatArray
+from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.earth.layers.layer import Layer
+from wavesim.earth.logs.checkshots import Checkshots, calibrated
+from wavesim.earth.logs.logged_interval import LoggedInterval
 from wavesim.earth.model import layer_label, require_layer_count
-from wavesim.earth.rock.material import Q_KEYS
+from wavesim.earth.rock.material import Q_KEYS, given_stiffness
 from wavesim.errors import InputError, errors_under
 from wavesim.schema import Number, Positive, QualityFactor, Spec
 
 _TOUCHING = 1e-6  # m
 LIMITS = {"sonic": (300.0, 9000.0), "shear": (50.0, 5500.0), "density": (900.0, 6000.0)}  # m/s and kg/m3
+# The optional curves, with the range of each that is possible.
+EXTRA_CURVES = {
+    "epsilon": (-0.45, 3.0),
+    "delta": (-0.5, 3.0),
+    "gamma": (-0.45, 3.0),
+    "qp": (1, np.inf),
+    "qs": (1, np.inf),
+}
+LIMITS |= EXTRA_CURVES
+_LONGEST_GUESS = 250.0  # m of overburden that the log's first block may fill without a warning
 _LEAST_VP_VS, _USUAL_VP_VS = 1.2, 2.0
 # A spike is one or two samples that lie this factor beyond all others in the window, in a log finer than this [m].
 _SPIKE_FACTOR, _SPIKE_WINDOW, _COARSEST_DESPIKED = 1.35, 15, 1.0
@@ -87,19 +101,33 @@ class Blocking(Spec):
         return self
 
 
+class BlockedLog(NamedTuple):
+    """A well log as `layers` from z = 0 down, each a dict of `Layer` arguments, with messages on how they were made."""
+
+    layers: list[dict[str, Any]]
+    logged: LoggedInterval
+    notes: list[str]
+    warnings: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class WellLog:
-    """A well log: depth [m], vp and vs [m/s] and density [kg/m3], with NaN for gaps. The depths may rise or fall."""
+    """A well log: depth [m], vp and vs [m/s] and density [kg/m3], with NaN for gaps. The depths may rise or fall.
+
+    `extra` has any of the `EXTRA_CURVES` by name. A log that was converted to vertical depth keeps its "measured" depth
+    there too, and the "surveyed" vertical depth before any change of datum.
+    """
 
     depth: FloatArray
     vp: FloatArray
     vs: FloatArray
     density: FloatArray
+    extra: Mapping[str, FloatArray] = field(default_factory=dict)
 
-    def layers(self, blocking: Blocking) -> tuple[list[dict[str, Any]], list[str]]:
+    def layers(self, blocking: Blocking, shots: Checkshots | None = None) -> BlockedLog:
         """Upscale the well log: remove bad samples, fill gaps, and Backus-average the curves into VTI layers.
 
-        Returns the layers from z = 0 down, as dicts of `Layer` arguments, and messages on what was assumed or edited.
+        They are calibrated to any checkshots `shots`, whose depths are the log's.
         """
         notes: list[str] = []
         log = self.sorted_by_depth(notes)
@@ -109,14 +137,56 @@ class WellLog:
         used[max(first - 1, 0) : last + 1] = True
         properties = _backus(log._edited(blocking, used, notes), edges)
         q = blocking.model_dump(include=set(Q_KEYS), exclude_none=True)
-        layers = [
+        if twice := sorted(q.keys() & properties.keys()):
+            raise InputError("is given both as a number and as a curve; remove one", twice[0])
+        blocks = [
             dict(zip(properties, row, strict=True)) | q for row in np.transpose(list(properties.values())).tolist()
         ]
-        return _place_blocks(layers, edges, blocking.datum, blocking.above, notes), notes
+        cover, blocks, z = _place_blocks(blocks, edges, blocking.datum, blocking.above, notes)
+        top, base = max(float(z[0]), 0.0), float(z[-1])
+        weighed = (log.depth[_is_plausible(log.density, "density")] - blocking.datum).clip(top, base)
+        logged = LoggedInterval(
+            top, base, (weighed[0], weighed[-1]) if len(weighed) and np.ptp(weighed) else (top, base)
+        )
+        if shots is None:
+            return BlockedLog([*cover, *blocks], logged, notes, _overburden_warnings(cover, blocks[0], logged.top))
+        first = int(np.searchsorted(z[1:], 0.0, "right"))
+        with errors_under("checkshots"):
+            in_z = shots._replace(depth=shots.depth - blocking.datum)
+            layers, drift, warnings = calibrated(cover, blocks[first:], np.maximum(z[first:], 0), in_z, notes)
+        return BlockedLog(layers, logged._replace(drift=drift), notes, warnings)
+
+    def time_ratio(self, shots: Checkshots) -> float | None:
+        """Return the checkshots' time across the depths that they share with the sonic log, over its two-way time.
+
+        It is None if they share too little to tell.
+        """
+        log = self.sorted_by_depth([])
+        log = log.take(_is_plausible(log.vp, "sonic"))
+        depth, time = (
+            each[(shots.depth >= log.depth.min(initial=np.inf)) & (shots.depth <= log.depth.max(initial=0))]
+            for each in shots
+        )
+        if len(depth) < 2 or np.ptp(depth) < _LONG_GAP:
+            return None
+        sonic = np.append(0, np.cumsum(np.diff(log.depth) * (1 / log.vp[1:] + 1 / log.vp[:-1])))
+        return float(np.ptp(time) / np.ptp(np.interp(depth, log.depth, sonic)))
+
+    @property
+    def curves(self) -> dict[str, FloatArray]:
+        """All the well log's curves but its depth, by name."""
+        return {"vp": self.vp, "vs": self.vs, "density": self.density, **self.extra}
+
+    @classmethod
+    def of(cls, depth: FloatArray, curves: Mapping[str, FloatArray]) -> "WellLog":
+        """Build a well log from its `curves` by name. Any of vp, vs and density that is missing is all NaN."""
+        basic = [curves.get(name, np.full(len(depth), np.nan)) for name in ("vp", "vs", "density")]
+        extra = {name: values for name, values in curves.items() if name not in ("vp", "vs", "density")}
+        return cls(depth, basic[0], basic[1], basic[2], extra)
 
     def take(self, rows: Any) -> "WellLog":
         """Return the well log with only the samples that `rows` selects: a mask, a slice or an array of indices."""
-        return WellLog(self.depth[rows], self.vp[rows], self.vs[rows], self.density[rows])
+        return WellLog.of(self.depth[rows], {name: values[rows] for name, values in self.curves.items()})
 
     def sorted_by_depth(self, notes: list[str]) -> "WellLog":
         """Return the well log in order of increasing depth, without the rows whose depth is missing or repeated.
@@ -185,13 +255,14 @@ class WellLog:
         else:
             how = "with the vp/vs on either side"
             vs = vp * editor.tied(vs / vp, "shear", how, lambda ratio: f"vp/vs = {1 / ratio:.3g}")
+        extra = {name: editor.completed(self.extra[name], name) for name in EXTRA_CURVES if name in self.extra}
         gardner, density = 310 * vp**0.25, editor.cleaned(self.density, "density")
         if np.isnan(density).all():
             notes.append("there is no density log, so Gardner's 310 vp^0.25 was assumed")
-            return WellLog(self.depth, vp, vs, gardner)
+            return WellLog(self.depth, vp, vs, gardner, extra)
         how = "by Gardner's rule, tied to either side"
         scale = editor.tied(density / gardner, "density", how, lambda ratio: f"a shift of {ratio - 1:+z.1%}")
-        return WellLog(self.depth, vp, vs, gardner * scale)
+        return WellLog(self.depth, vp, vs, gardner * scale, extra)
 
 
 def is_depth(values: FloatArray) -> BoolArray:
@@ -211,13 +282,13 @@ def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
     logs.sort(key=lambda log: -np.ptp(log.depth[~np.isnan(log.vp)]) if not np.isnan(log.vp).all() else 1)
 
     def sampled(curve: str, depth: FloatArray, sources: list[WellLog]) -> FloatArray:
-        """Interpolate the well-log curve named `curve` ("vp", "vs" or "density") to the depths `depth` [m].
+        """Interpolate the well-log curve named `curve`, such as "vp", to the depths `depth` [m].
 
         Each value comes from the first log in `sources` that has one there, and is NaN if none has.
         """
         values = np.full(len(depth), np.nan)
-        for log in sources:
-            resampled = np.interp(depth, log.depth, getattr(log, curve), np.nan, np.nan)
+        for log in (log for log in sources if curve in log.curves):
+            resampled = np.interp(depth, log.depth, log.curves[curve], np.nan, np.nan)
             values = np.where(np.isnan(values), resampled, values)
         return values
 
@@ -230,7 +301,9 @@ def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
             notes.append(f"its sections overlap from {again[0]:.6g} to {again[-1]:.6g} m, where the longer was used")
         depth = np.union1d(depth, logged[is_new])
     notes.append(f"{len(logs)} sections were spliced")
-    return WellLog(depth, *(sampled(curve, depth, logs) for curve in ("vp", "vs", "density")))
+    return WellLog.of(
+        depth, {curve: sampled(curve, depth, logs) for curve in {name for log in logs for name in log.curves}}
+    )
 
 
 def _is_plausible(values: FloatArray, role: str) -> BoolArray:
@@ -276,6 +349,21 @@ class _CurveEditor:
             if count := np.count_nonzero(self.used[spikes]):
                 self.notes.append(f"dropped {count:,} {role} samples as spikes; despike = false keeps them")
         return np.where(good, values, np.nan)
+
+    def completed(self, values: FloatArray, name: str) -> FloatArray:
+        """Return the anisotropy or Q curve called `name`, with its impossible samples and its gaps interpolated.
+
+        Raise an InputError if most of its samples are impossible.
+        """
+        good, (low, high) = _is_plausible(values, name), LIMITS[name]
+        if good.sum() <= np.count_nonzero(~np.isnan(values)) / 2:
+            needed = "Q itself, and not 1 / Q" if name in Q_KEYS else "it as a fraction, and not in percent"
+            raise InputError(f"{name} has too few values from {low:g} to {high:g}; give {needed}")
+        if count := np.count_nonzero(~good & ~np.isnan(values) & self.used):
+            self.notes.append(f"dropped {count:,} {name} samples that no rock could give")
+        values, how = np.where(good, values, np.nan), "by interpolation"
+        with np.errstate(divide="ignore"):
+            return 1 / self.filled(1 / values, name, how) if name in Q_KEYS else self.filled(values, name, how)
 
     def filled(self, values: FloatArray, role: str, how: str) -> FloatArray:
         """Return the well-log curve `values` with its gaps (NaN) filled by linear interpolation in depth.
@@ -341,7 +429,7 @@ class _CurveEditor:
 def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
     """Backus-average a well log over each interval between consecutive depths in `edges` [m].
 
-    Returns the density and the VTI stiffnesses c11 to c66 [Pa] by name, as arrays with one value for each interval.
+    Returns the density, the VTI stiffnesses c11 to c66 [Pa] and any Q by name, with one value for each interval.
     Each sample holds half way to its neighbours, and the first and last samples continue outward.
     """
     middles = (log.depth[1:] + log.depth[:-1]) / 2
@@ -353,17 +441,33 @@ def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
         return np.bincount(block, np.diff(cuts) * values[sample], len(edges) - 1) / np.diff(edges)
 
     p_modulus, shear = log.density * log.vp**2, log.density * log.vs**2
-    ratio = 1 - 2 * shear / p_modulus
-    c33 = 1 / mean(1 / p_modulus)
-    c11 = mean(p_modulus * (1 - ratio**2)) + mean(ratio) ** 2 * c33
-    stiffnesses = {"c11": c11, "c13": mean(ratio) * c33, "c33": c33, "c55": 1 / mean(1 / shear), "c66": mean(shear)}
-    return {"density": mean(log.density), **stiffnesses}
+    ratio = _c13_over_c33(log, sample) if "delta" in log.extra else 1 - 2 * shear / p_modulus
+    c33, c55 = 1 / mean(1 / p_modulus), 1 / mean(1 / shear)
+    c11 = mean(p_modulus * (1 + 2 * log.extra.get("epsilon", 0) - ratio**2)) + mean(ratio) ** 2 * c33
+    c66 = mean(shear * (1 + 2 * log.extra.get("gamma", 0)))
+    found = {"density": mean(log.density), "c11": c11, "c13": mean(ratio) * c33, "c33": c33, "c55": c55, "c66": c66}
+    with np.errstate(divide="ignore"):
+        for name, modulus, average in (("qp", p_modulus, c33), ("qs", shear, c55)):
+            if name in log.extra:
+                found[name] = 1 / (average * mean(1 / (log.extra[name] * modulus)))
+    return found
+
+
+def _c13_over_c33(log: WellLog, used: IntArray) -> FloatArray:
+    """Return c13 / c33 at each sample of a log with Thomsen's delta. Raise an InputError if a `used` one has none."""
+    with np.errstate(invalid="ignore"):
+        c = given_stiffness(log.curves)
+    if len(bad := used[np.isnan(np.asarray(c.c13)[used])]):
+        lowest = ((log.vs / log.vp)[bad[0]] ** 2 - 1) / 2
+        problem = f"delta is {log.extra['delta'][bad[0]]:.3g} at {log.depth[bad[0]]:.6g} m, where no real c13 exists"
+        raise InputError(f"{problem}; it must be {lowest:.3f} or more there")
+    return np.asarray(c.c13 / c.c33)
 
 
 def _place_blocks(
     blocks: list[dict[str, Any]], edges: FloatArray, datum: float, above: Sequence[Layer], notes: list[str]
-) -> list[dict[str, Any]]:
-    """Return a model's layers from z = 0 down, as dicts of `Layer` arguments: an overburden, then a well log's layers.
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]], FloatArray]:
+    """Return an overburden's layers and a well log's, as dicts of `Layer` arguments, and the z [m] of the log's edges.
 
     `blocks` holds the materials averaged from the log, and `edges` [m] the log depths that bound them, with
     z = log depth - `datum` [m]. `above` holds the overburden layers, which replace any blocks that they overlap.
@@ -395,7 +499,18 @@ def _place_blocks(
     where = f"at the log's depths less the datum of {datum:g} m" if datum else "at the log's depths"
     ends = "the last continues downward" if cover else "the first continues upward and the last downward"
     notes.append(f"{span}, {where}; {ends}")
-    return [*cover, *blocks]
+    return cover, blocks, z
+
+
+def _overburden_warnings(cover: list[dict[str, Any]], first: dict[str, Any], top: float) -> list[str]:
+    """Return a warning if a log's `first` block fills a thick gap from its `top` [m] up to its `cover` of layers."""
+    gap = top - _fill_down_to(top, cover)[1]
+    if gap <= _LONGEST_GUESS:
+        return []
+    vp = np.sqrt(first["c33"] / first["density"])
+    problem = f"the log's first block, at {vp:.0f} m/s, stands for the {gap:.0f} m of rock above it"
+    effect = f"so {2 * gap / vp:.2f} s of every two-way time is a guess, which changes with block"
+    return [f"{problem}, {effect}; give checkshots, or end the layers `above` with that rock and no thickness"]
 
 
 def _fill_down_to(top: float, cover: list[dict[str, Any]]) -> tuple[float, float]:

@@ -181,7 +181,10 @@ def _windowed(
             is_left_out.any()
         )
     if not (is_long & is_apart).any():
-        raise InputError("has all its receivers at the source; give the traces their offsets or depths", "data")
+        raise InputError(
+            "has all its receivers at the source; give them depths, or offsets by wavesim sort --offsets",
+            "data",
+        )
     records = records.select(is_long & is_apart)
     return records, *window.limits(records)
 

@@ -1,4 +1,4 @@
-"""Reading the property files that a model file's [grid] table names: .npy, .npz, SEG-Y, SU or raw float32.
+"""Reading the property files that a model file's [grid] table names: .npy, .npz, .mat, SEG-Y, SU or raw float32.
 
 A raw file states neither its byte order nor its fast axis (the axis along which consecutive values lie). The byte order
 is inferred from the values. The fast axis is z unless the user says otherwise, and the functions at the end of this
@@ -24,10 +24,11 @@ from wavesim.earth.grids.grid import (
 )
 from wavesim.earth.rock.material import Material
 from wavesim.errors import InputError
+from wavesim.io.formats import wrong_format
+from wavesim.io.inputs.array_file import is_mat, is_npy, read_mat, read_npy, read_npz
 from wavesim.io.inputs.notes import warn
-from wavesim.io.inputs.numpy_file import is_npy, read_npy, read_npz
 from wavesim.io.segy.trace_file import SUFFIXES, TraceFile
-from wavesim.io.text import existing_file, is_text, map_bytes
+from wavesim.io.text import existing_file, first_bytes, is_text, map_bytes
 from wavesim.schema import Spec, refuse_unknown_keys
 
 _Size = Annotated[int, Field(ge=1, strict=False)]
@@ -43,9 +44,13 @@ class _GridTable(Spec):
 
 
 class _PropertyFile(Spec):
-    """The keys that name the file of one grid property, such as vp, with that file's units and fast axis."""
+    """The keys that name the file of one grid property, such as vp, with that file's units and fast axis.
+
+    `variable` is the array's name in a .mat or .npz file.
+    """
 
     file: str
+    variable: str | None = None
     units: str | None = None
     fast_axis: FastAxis | None = None
 
@@ -76,7 +81,7 @@ def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
         if isinstance(table[key], str) or (isinstance(table[key], Mapping) and "file" in table[key]):
             try:
                 given = _PropertyFile(**{"file": table[key]} if isinstance(table[key], str) else table[key])
-                files[key] = given, _read_property(existing_file(folder, given.file, ""), key, layout)
+                files[key] = given, _read_property(existing_file(folder, given.file, ""), key, given.variable, layout)
             except InputError as error:
                 raise error.under(key) from None
     forms = {stored.form for _, stored in files.values()}
@@ -135,19 +140,27 @@ def _check_axis(stored: _StoredArray, nx: int, nz: int, axis: str | None) -> Non
         warn(f'grid: the values of {stored.name} come in runs of nz = {nz}, not of nx = {nx}; set fast_axis = "z"')
 
 
-def _read_property(path: Path, key: str, layout: _GridTable) -> _StoredArray:
-    """Read the file of the grid property `key`, such as "vp", as .npy, .npz, SEG-Y, SU or raw float32."""
+def _read_property(path: Path, key: str, variable: str | None, layout: _GridTable) -> _StoredArray:
+    """Read the file of the grid property `key`, such as "vp", as .npy, .npz, .mat, SEG-Y, SU or raw float32.
+
+    `variable` is the user's choice among the arrays of a file that has several.
+    """
     data, suffix = map_bytes(path), path.suffix.lower()
     try:
         if is_npy(path):
             return _StoredArray(path.name, read_npy(path, _check_shape), "numpy", "a numpy array")
         if suffix == ".npz":
-            return _StoredArray(path.name, read_npz(path, key, _check_shape), "numpy", "a numpy archive")
+            return _StoredArray(path.name, read_npz(path, variable or key, _check_shape), "numpy", "a numpy archive")
+        if is_mat(path):
+            values, name = read_mat(path, key, variable, _check_shape)
+            return _StoredArray(path.name, values, "numpy", f"the MATLAB array {name}")
         is_raw_size = layout.nx and layout.nz and len(data) == 4 * layout.nx * layout.nz
         if suffix in SUFFIXES or not is_raw_size:
             try:
                 traces = TraceFile.open(path)
             except InputError:
+                if problem := wrong_format(first_bytes(path), "the grid as .npy, .mat, SEG-Y, SU or raw float32"):
+                    raise InputError(problem) from None
                 if suffix in SUFFIXES:
                     raise
             else:

@@ -1,26 +1,29 @@
 """Reading the well log that a model file's [log] table names, from a LAS file, a CSV file or a workbook.
 
 The sonic, shear and density curves are found in each section of the file, spliced into one log, converted to true
-vertical depth where the file allows, and Backus-averaged into layers.
+vertical depth where the file or a survey allows, Backus-averaged into layers, and calibrated to any checkshots.
 """
 
 import re
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.logs.trajectory import first_pass, positive_down, to_vertical_depth
-from wavesim.earth.logs.well_log import Blocking, WellLog, is_depth, spliced
+from wavesim.earth.logs.well_log import EXTRA_CURVES, BlockedLog, Blocking, WellLog, is_depth, spliced
 from wavesim.errors import InputError, suggestion
+from wavesim.io.inputs.checkshot_file import CheckshotFile, LogDepths, read_checkshots
+from wavesim.io.inputs.deviation_file import read_deviation
 from wavesim.io.inputs.notes import warn
-from wavesim.io.logs.curves import CurveChoices, CurveReader
+from wavesim.io.logs.curves import CurveChoices, CurveNames, CurveReader
 from wavesim.io.logs.las import DataSection, data_sections, is_las, missing_ends
 from wavesim.io.logs.mnemonics import LOG, ROLES, Curve, kinds_of, might_be, vertical_kind
+from wavesim.io.logs.well_table import TableFile, file_keys
 from wavesim.io.tables.columns import Table, normalised_name
 from wavesim.io.tables.workbook import SheetName, is_workbook
 from wavesim.io.text import existing_file, read_text
@@ -33,12 +36,14 @@ _MIN_DESCENT = 0.2  # m per m of well; a curve Z with no unit that changes less 
 
 
 class _LogTable(Blocking):
-    """The keys of a model file's [log] table: the file, the user's choice of curves and units, and the blocking."""
+    """The keys of a model file's [log] table: the file, its curves and units, any surveys, and the blocking."""
 
     file: str
     sheet: SheetName | None = None
-    curves: CurveChoices = Field(default_factory=CurveChoices)
+    curves: CurveNames = Field(default_factory=CurveNames)
     units: CurveChoices = Field(default_factory=CurveChoices)
+    checkshots: Annotated[CheckshotFile, BeforeValidator(file_keys)] | None = None
+    deviation: Annotated[TableFile, BeforeValidator(file_keys)] | None = None
 
     @model_validator(mode="after")
     def _check_units(self) -> Self:
@@ -73,11 +78,10 @@ class _Part(NamedTuple):
         return vertical_kind(index.name, index.description) if index else None
 
 
-def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
+def read_log(table: dict[str, Any], folder: Path) -> BlockedLog:
     """Read the well log that a model file's [log] table names, and Backus-average it into layers.
 
-    Return a dict of model-file keys for each layer, and notes on what was assumed, filled or dropped. The file's name
-    is relative to `folder`.
+    The names of its files are relative to `folder`. The result's notes say what was assumed, filled or dropped.
     """
     given = _LogTable(**table)
     path = existing_file(folder, given.file, "file")
@@ -87,15 +91,33 @@ def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]],
             parts = _open_parts(path, given, notes)
             _require_named_curves(parts, given.curves)
             logs = _read_logs(parts, notes)
-            log = _against_vertical_depth(spliced(list(logs.values()), notes), [*logs, *parts], given, notes)
-            _note_unused_curves(log, parts, notes)
-        layers, more = log.layers(given)
+            depths = _in_vertical_depth(spliced(list(logs.values()), notes), [*logs, *parts], given, folder, notes)
+            _note_unused_curves(depths.log, parts, given.curves, notes)
+            shots = None
+            if given.checkshots:
+                depths, shots = read_checkshots(given.checkshots, folder, depths, notes)
+        if depths.kind == "measured":
+            _note_measured_depth(next(iter(logs)).reader, path.name, notes)
+        blocked = depths.log.layers(given, shots)
         if sections := [part.section for part in dict.fromkeys((*logs, *parts)) if part.section and part.is_log]:
+            notes += _height_notes(sections[0].heights(), depths)
             for problem in missing_ends(sections):
                 warn(f"{path.name}: {problem}; the file may be cut short, so fetch it again or correct the header")
     except InputError as error:
         raise error.in_file(path) from None
-    return layers, [f"{path.name}: {note}" for note in dict.fromkeys((*notes, *more))]
+    for message in blocked.warnings:
+        warn(f"{path.name}: {message}")
+    return blocked._replace(notes=[f"{path.name}: {note}" for note in dict.fromkeys((*notes, *blocked.notes))])
+
+
+def _height_notes(heights: dict[str, float], depths: LogDepths) -> list[str]:
+    """Return a note on the `heights` [m] in a LAS header, such as the kelly bushing's, which are never applied."""
+    if not heights:
+        return []
+    stated = ", ".join(f"{name} {value:.6g} m" for name, value in heights.items())
+    is_from_rig = not depths.datum and depths.kind in ("measured", "tvd")
+    advice = "; z = 0 is the log's own zero unless datum moves it, and above adds the sea" * is_from_rig
+    return [f"its header gives {stated}, which {'are' if len(heights) > 1 else 'is'} not used{advice}"]
 
 
 def _open_parts(path: Path, given: _LogTable, notes: list[str]) -> list[_Part]:
@@ -126,7 +148,7 @@ def _mnemonic_list(parts: list[_Part]) -> str:
     return ", ".join(list(dict.fromkeys(curve.name.upper()[:20] for curve in _all_curves(parts)))[:40])
 
 
-def _require_named_curves(parts: list[_Part], names: CurveChoices) -> None:
+def _require_named_curves(parts: list[_Part], names: CurveNames) -> None:
     """Raise an InputError if a curve that the user named under `curves` is in no section of the well-log file."""
     for role, name in names:
         if name is not None and not any(part.reader.named(role) for part in parts):
@@ -149,11 +171,12 @@ def _read_logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
             raise InputError(
                 f"has no depth column among {_mnemonic_list(parts)}; name it with curves = {{ depth = ... }}"
             )
-        found = [reader.find(role) for role in ROLES]
-        if all(values is None for values in found):
+        found = {name: reader.find(role) for name, role in zip(("vp", "vs", "density"), ROLES, strict=True)}
+        found |= {name: reader.find_extra(name) for name in EXTRA_CURVES}
+        if not (curves := {name: values for name, values in found.items() if values is not None}):
             continue
         depth, how = reader.depth(index)
-        log = WellLog(depth, *(np.full(len(depth), np.nan) if values is None else values for values in found))
+        log = WellLog.of(depth, curves)
         if kind := part.vertical_index:
             notes.append(f"depth is {how}")
             log = first_pass(positive_down(log, kind, notes), notes, only_if_gradual=True)
@@ -171,19 +194,24 @@ def _read_logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
     return logs
 
 
-def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, notes: list[str]) -> WellLog:
-    """Return a well log in true vertical depth (TVD), converted by the first usable TVD curve in its file.
+def _in_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, folder: Path, notes: list[str]) -> LogDepths:
+    """Return a well log in true vertical depth (TVD), by the user's deviation survey or else a TVD curve in its file.
 
     `parts` holds the file's sections, starting with those that `log` came from. The log is returned unchanged if it is
     in vertical depth already, or if there is no usable curve. `given` holds the user's settings for the log, and
     messages on which depth was used are added to `notes`.
     """
-    main = parts[0].reader
-    index, _ = main.depth_curves()
+    index, _ = parts[0].reader.depth_curves()
     assert index is not None
-    if parts[0].vertical_index:
+    if kind := parts[0].vertical_index:
+        if given.deviation:
+            raise InputError(f"has no effect, as {index.name.upper()} is a vertical depth; remove it", "deviation")
         _warn_of_second_datum(index, given)
-        return log
+        return LogDepths(log, kind, given.datum)
+    if given.deviation:
+        survey = read_deviation(given.deviation, folder, "log.deviation")
+        notes += [f"depth is made vertical by {survey.name}", *(f"{survey.name}: {note}" for note in survey.notes)]
+        return LogDepths(log, "measured", given.datum).surveyed(survey.measured, survey.down, survey.kind, notes)
     for part in dict.fromkeys(parts):
         measured, vertical = part.reader.depth_curves()
         for curve in vertical if measured else ():
@@ -197,10 +225,9 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, 
                 advice = 'if it is one, set curves = { depth = "Z" }'
                 notes.append(f"Z was not used as the vertical depth: it has no unit and changes little; {advice}")
                 continue
+            kind = vertical_kind(curve.name, curve.description) or "tvd"
             try:
-                found = to_vertical_depth(
-                    log, along, down, vertical_kind(curve.name, curve.description) or "tvd", remarks
-                )
+                found = to_vertical_depth(log, along, down, kind, remarks)
             except InputError as error:
                 if part.reader.named("depth"):
                     raise InputError(f"{curve.name.upper()} {error.problem}", "curves.depth") from None
@@ -209,10 +236,16 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, 
             other = f'curves = {{ depth = "{measured.name.upper()}" }} uses the measured depth'
             notes[:0] = [f"depth is {how}, the true vertical depth; {other}", *remarks]
             _warn_of_second_datum(curve, given)
-            return found
-    notes.insert(0, f"depth is {main.depth(index)[1]}, taken as vertical")
-    _warn_if_deviated(main.curves, Path(given.file).name)
-    return log
+            return LogDepths(found, kind, given.datum)
+    return LogDepths(log, "measured", given.datum)
+
+
+def _note_measured_depth(reader: CurveReader, name: str, notes: list[str]) -> None:
+    """Say in `notes` that a log's measured depth is taken as vertical, and warn if the file `name` shows otherwise."""
+    index, _ = reader.depth_curves()
+    assert index is not None
+    notes.insert(0, f"depth is {reader.depth(index)[1]}, taken as vertical")
+    _warn_if_deviated(reader.curves, name)
 
 
 def _warn_of_second_datum(depth: Curve, given: _LogTable) -> None:
@@ -245,14 +278,23 @@ def _warn_if_deviated(curves: list[Curve], name: str) -> None:
             angles = angles[(angles >= 0) & (angles <= 180)]
             if len(angles) and (angle := np.median(angles)) > _NEARLY_VERTICAL:
                 problem = f"{curve.name.upper()} shows a well {angle:.0f} degrees off the vertical"
-                warn(f"{name}: {problem}, so layers in measured depth are too thick; give the log a TVD curve")
+                warn(
+                    f"{name}: {problem}, so layers in measured depth are too thick; give it a TVD curve or a deviation"
+                )
 
 
-def _note_unused_curves(log: WellLog, parts: list[_Part], notes: list[str]) -> None:
+def _note_unused_curves(log: WellLog, parts: list[_Part], chosen: CurveNames, notes: list[str]) -> None:
     """If a well log has no shear or no density values, append to `notes` a message naming curves that might hold them.
 
     The unused curves of all the file's sections, `parts`, are considered. If none is likely, nothing is appended.
+    Curves that are called epsilon, qp and the like get a message too, unless they are among the `chosen`.
     """
+    for name in EXTRA_CURVES:
+        if getattr(chosen, name) and name not in log.extra:
+            raise InputError(f"{getattr(chosen, name)} has no values; remove this key", f"curves.{name}")
+        # A curve called GAMMA is nearly always the gamma ray.
+        if name not in (*log.extra, "gamma") and any(curve.name == name for curve in _all_curves(parts)):
+            notes.append(f'{name.upper()} is not used unless curves = {{ {name} = "{name.upper()}" }} is set')
     for role, values in (("shear", log.vs), ("density", log.density)):
         unused = [curve for part in parts for curve in part.reader.curves if curve not in part.reader.used]
         names = list(dict.fromkeys(curve.name.upper() for curve in unused if might_be(curve, role)))[:10]

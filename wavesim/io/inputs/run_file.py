@@ -12,16 +12,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wavesim.earth.model import MOST_LAYERS, Model, layer_label, require_layer_count
+from wavesim.earth.ground_notes import sign_warnings
+from wavesim.earth.model import MOST_LAYERS, Model, from_log, layer_label, require_layer_count
 from wavesim.errors import InputError
 from wavesim.io.inputs.grid_file import with_arrays
-from wavesim.io.inputs.horizon_file import names_a_file, read_horizon
+from wavesim.io.inputs.horizon_file import MapSection, names_a_file, read_horizon
 from wavesim.io.inputs.layer_table import is_layer_table, keep_level, read_layers, warn_of_feet, warn_of_solid_water
 from wavesim.io.inputs.log_file import read_log
-from wavesim.io.inputs.notes import collected_warnings, with_notes
+from wavesim.io.inputs.notes import collected_warnings, warn, with_notes
 from wavesim.io.inputs.overrides import Overrides, override
 from wavesim.io.inputs.wavelet_file import read_wavelet, timing_notes
 from wavesim.io.logs.las import is_las
+from wavesim.io.logs.well_table import file_keys
 from wavesim.io.tables import workbook
 from wavesim.io.text import existing_file, read_text, read_toml
 from wavesim.problem.run import Run
@@ -30,6 +32,7 @@ from wavesim.survey.wavelets.shapes import SampledWavelet
 
 _FORMS = ("layers", "grid", "log")
 _MODEL_KEYS = (*_FORMS, "surface", "bodies", "attenuation", "notes", "sheet")
+_LOGGED = "logged"  # where a model's table holds its log's interval, while the model is being read
 _SHEET_KEYS = ("sheet", "layers.sheet", "log.sheet")
 _TABLE_SUFFIXES = (".las", ".csv", ".tsv", ".txt", *workbook.SUFFIXES)
 # What starts a layer in TOML: [[layers]], or a table in a list.
@@ -124,8 +127,9 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
             )
         with _errors_under("source.wavelet"):
             notes = _read_wavelet_in_place(table.get("source"), path.parent)
-        notes += _read_horizons_in_place(table, path.parent)
-        return Run(**table | {"model": with_notes(_build_model(model, changes, model_path), notes)})
+        built = _build_model(model, changes, model_path, section := MapSection())
+        notes += _read_horizons_in_place(table, path.parent, section)
+        return Run(**table | {"model": with_notes(built, notes)})
     except InputError as error:
         raise error.in_file(path) from None
 
@@ -217,12 +221,13 @@ def _is_model_key(key: str) -> bool:
     return key.startswith("model.") or key.split(".")[0] in _MODEL_KEYS
 
 
-def _build_model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
+def _build_model(table: dict[str, Any], overrides: Overrides, path: Path, section: MapSection | None = None) -> Model:
     """Build a `Model` from `table`, the parsed TOML of the model file at `path`, reading any data files that it names.
 
     `overrides` holds new values by dotted key, such as "layers.shale.vp". Accuracy warnings that arise on the way are
-    issued, and are also recorded in the model's `notes`.
+    issued, and are also recorded in the model's `notes`. Files in map coordinates are projected on `section`.
     """
+    section = section or MapSection()
     try:
         if "source" in table and not any(key in table for key in _FORMS):
             raise InputError("is a run file; give the model file that it names")
@@ -237,8 +242,10 @@ def _build_model(table: dict[str, Any], overrides: Overrides, path: Path) -> Mod
             is_inline = isinstance(table.get("layers"), list)
             table = _with_files_read(table, path.parent)
             override(table, in_layers)
-            notes = _read_horizons_in_place(table, path.parent)
-            model = with_notes(Model(**table), notes)
+            notes, logged = _read_horizons_in_place(table, path.parent, section), table.pop(_LOGGED, None)
+            model = with_notes(from_log(Model(**table), logged), notes)
+            for message in sign_warnings(model):
+                warn(message)
             if is_inline:
                 warn_of_feet(table["layers"], path.name, "multiply the speeds by 0.3048")
             if isinstance(table.get("layers"), list):
@@ -265,25 +272,27 @@ def _horizon_files(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str,
 
 
 def _expand_file_names(table: dict[str, Any]) -> None:
-    """Replace each bare name of a file of (x, z) points in a parsed model or run file by `{"file": name}`, in place.
+    """Replace each bare name of a file of points or a well's survey in a parsed file by `{"file": name}`, in place.
 
     A command-line override can then add keys to it, such as "surface.sheet".
     """
     for holder, key, _ in _horizon_files(table):
         if isinstance(holder[key], str):
             holder[key] = {"file": holder[key]}
+    if isinstance(log := table.get("log"), dict):
+        log |= {key: file_keys(log[key]) for key in ("checkshots", "deviation") if key in log}
 
 
-def _read_horizons_in_place(table: dict[str, Any], folder: Path) -> list[str]:
+def _read_horizons_in_place(table: dict[str, Any], folder: Path, section: MapSection) -> list[str]:
     """Replace each file of points named in a parsed model or run file by its (x, z) points [m], in place.
 
     Such a file gives the ground `surface`, a layer's `base`, a body's `polygon` or the receivers' `path`. File names
-    are relative to `folder`. Return notes for the user on what was assumed.
+    are relative to `folder`, and map coordinates are projected on `section`. Return notes on what was assumed.
     """
     notes = []
     for holder, key, dotted in _horizon_files(table):
         with _errors_under(dotted):
-            holder[key], assumed = read_horizon(holder[key], folder, dotted)
+            holder[key], assumed = read_horizon(holder[key], folder, dotted, section)
         notes += assumed
     return list(dict.fromkeys(notes))
 
@@ -322,7 +331,7 @@ def _with_files_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
             if not isinstance(given := table.pop(forms[0]), dict):
                 raise InputError(f"is not a table; write [{forms[0]}] and its keys")
             if forms[0] == "log":
-                table["layers"], notes = read_log(given | sheet, folder)
+                table["layers"], table[_LOGGED], notes, _ = read_log(given | sheet, folder)
                 notes = [*notes, *(keep_level(table["layers"]) if "surface" in table else ())]
             else:
                 table["grid"], notes = with_arrays(given, folder)

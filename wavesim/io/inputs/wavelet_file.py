@@ -1,4 +1,4 @@
-"""Reading a source wavelet from text, a workbook, a numpy array, SEG-Y or SU, and placing it in time."""
+"""Reading a source wavelet from text, a workbook, a numpy or MATLAB array, SEG-Y or SU, and placing it in time."""
 
 import re
 from dataclasses import replace
@@ -11,7 +11,7 @@ from pydantic import Field
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
-from wavesim.io.inputs.numpy_file import is_npy, read_npy, read_npz
+from wavesim.io.inputs.array_file import is_mat, is_npy, read_mat, read_npy, read_npz
 from wavesim.io.segy.reader import start_times, time_scalar_notes
 from wavesim.io.segy.trace_file import SUFFIXES, TraceFile
 from wavesim.io.tables import workbook
@@ -21,7 +21,7 @@ from wavesim.io.tables.rows import Row
 from wavesim.io.tables.workbook import SheetName, is_workbook
 from wavesim.io.text import existing_file, is_text, read_text
 from wavesim.schema import AnyCase, Number, Positive, Spec
-from wavesim.survey.wavelets.shapes import SampledWavelet, is_short_pulse
+from wavesim.survey.wavelets.shapes import PASCAL_METRES, SampledWavelet, is_short_pulse, signature_unit
 from wavesim.units import factor_of
 
 _LONGEST_INTERVAL = 0.1  # s; times without a unit that are further apart may be milliseconds
@@ -37,12 +37,15 @@ _NAMED = TableKind(
 )
 _KEYWORD = re.compile(r"(?im)^[ \t\"]*(WAVELET-TFS|SAMPLE-RATE)[ \t:=;,\"]+([^\s;\"]+)")
 
+_TILDE_KEYWORD = re.compile(r"(?im)^[ \t\"]*~(SR|TZ)[ \t:=;,\"]+([^\s;\"]+)")
+_SIGNATURE_UNIT = re.compile(r"(?i)(?<![a-z])(bars?|[mku\u00b5]?pa)[ .*_\u00b7-]?m(et(er|re)s?)?(?![a-z/])")
+
 
 class _WaveletFile(Spec):
     """The keys of a [source.wavelet] table that names a file.
 
-    `trace` counts from 1, and `units` is the unit of the file's times. `interval`, `start` and `delay` are in seconds,
-    and `phase` is in degrees.
+    `trace` counts from 1, and `variable` names an array in a .mat file. `units` is the unit of the file's times, and
+    `amplitude_units` that of a pressure signature. `interval`, `start` and `delay` are in s, and `phase` in degrees.
     """
 
     kind: Annotated[Literal["file", "sampled"], AnyCase] = "file"
@@ -50,7 +53,9 @@ class _WaveletFile(Spec):
     trace: Annotated[int, Field(ge=1)] | None = None
     sheet: SheetName | None = None
     interval: Positive | None = None
+    variable: str | None = None
     units: str | None = None
+    amplitude_units: str | None = None
     start: Number | None = None
     delay: Number = 0.0
     phase: Number = 0.0
@@ -60,6 +65,7 @@ class _Signal(NamedTuple):
     """A wavelet's samples as read from a file, with their `interval` [s] and the time `start` [s] of the first.
 
     `is_start_stated` is true if a header says where time zero is. Other files may merely count from 0.
+    `amplitude_units` is the unit of a pressure signature, if a header gives one.
     """
 
     samples: FloatArray
@@ -67,6 +73,7 @@ class _Signal(NamedTuple):
     start: float = 0.0
     is_start_stated: bool = False
     notes: tuple[str, ...] = ()
+    amplitude_units: str | None = None
 
 
 def read_wavelet(table: dict[str, Any], folder: Path) -> tuple[SampledWavelet, list[str]]:
@@ -74,10 +81,12 @@ def read_wavelet(table: dict[str, Any], folder: Path) -> tuple[SampledWavelet, l
 
     `table` is a run file's [source.wavelet], whose `file` is relative to `folder`. The first sample's time is the
     table's `start` if given, or else the file's own. But a short pulse whose file starts at or after time zero has its
-    largest sample put at zero, unless `start` or Petrel's WAVELET-TFS keyword says otherwise. The table's `delay` and
+    largest sample put at zero, unless `start` or a keyword in the file says otherwise. The table's `delay` and
     `phase` apply on top of that.
     """
     given = _WaveletFile(**table)
+    if signature_unit(given.units) in PASCAL_METRES:
+        given = given.replace(units=None, amplitude_units=given.units)
     path = existing_file(folder, given.file, "file")
     try:
         signal = _read_signal(path, given)
@@ -89,10 +98,12 @@ def read_wavelet(table: dict[str, Any], folder: Path) -> tuple[SampledWavelet, l
         if start is None and (signal.start < 0 or signal.is_start_stated or not _is_pulse(samples)):
             start = signal.start
         timing = {"interval": signal.interval, "start": start, "delay": given.delay, "phase": given.phase}
-        wavelet = SampledWavelet(samples=samples, **timing)
+        wavelet = SampledWavelet(samples=samples, units=given.amplitude_units or signal.amplitude_units, **timing)
     except InputError as error:
         raise error.in_file(path) from None
     notes = [*signal.notes, *(timing_notes(wavelet, signal.start) if given.start is None else ())]
+    if wavelet.units:
+        notes.append(f"it is a pressure signature in {wavelet.units}; a run fires the moment rate that radiates it")
     return wavelet, [f"{path.name}: {note}" for note in notes]
 
 
@@ -126,13 +137,15 @@ def _read_signal(path: Path, given: _WaveletFile) -> _Signal:
     suffix = path.suffix.lower()
     if suffix != ".npz" and (is_workbook(path) or given.sheet is not None):
         return _from_table(_named_columns(path, given) or _numbers_of_sheet(path, given), given)
-    if suffix == ".npz" or is_npy(path):
+    if suffix == ".npz" or is_npy(path) or is_mat(path):
         return _from_array(path, given)
     if suffix not in _TEXT_SUFFIXES and (suffix in SUFFIXES or not is_text(path)):
         return _from_traces(path, given)
     text = read_text(path)
     if _KEYWORD.search(text):
         return _from_petrel(text, given)
+    if _TILDE_KEYWORD.search(text):
+        return _from_strata(text, given)
     return _from_table(_named_columns(path, given) or Table.of_numbers(text), given)
 
 
@@ -150,8 +163,13 @@ def _named_columns(path: Path, given: _WaveletFile) -> Table | None:
         return None
     table = Table.read(path, _NAMED, given.sheet)
     time, amplitude = ([i for i, each in enumerate(table.headings) if each.name in wanted] for wanted in _COLUMNS)
-    if len(time) > 1 or len(amplitude) > 1:
-        raise InputError("has several columns of times or of amplitudes; keep one of each")
+    if len(time) > 1:
+        raise InputError("has several columns of times; keep one")
+    if given.trace is not None:  # Any other column may be chosen, whatever its name.
+        amplitude = (
+            amplitude if len(amplitude) >= given.trace else [i for i in range(len(table.headings)) if i not in time]
+        )
+    amplitude = [amplitude[_trace_index(len(amplitude), given, "columns of amplitudes")]]
     others = [each.text for i, each in enumerate(table.headings) if each.text and i not in time + amplitude]
     return replace(
         table,
@@ -195,7 +213,7 @@ def _from_traces(path: Path, given: _WaveletFile) -> _Signal:
 
 
 def _from_array(path: Path, given: _WaveletFile) -> _Signal:
-    """Read a source wavelet from a .npy or .npz file.
+    """Read a source wavelet from a .npy, .npz or .mat file.
 
     The array holds amplitudes alone; or times and amplitudes, as two rows or two columns; or several wavelets, with
     time along the longer axis.
@@ -206,7 +224,10 @@ def _from_array(path: Path, given: _WaveletFile) -> _Signal:
         if len(shape) not in (1, 2) or max(shape) > _MAX_SAMPLES:
             raise InputError(f"has shape {shape}; save up to {_MAX_SAMPLES:,} amplitudes, alone or with their times")
 
-    values = read_npz(path, "wavelet", check) if path.suffix.lower() == ".npz" else read_npy(path, check)
+    if path.suffix.lower() == ".npz":
+        values = read_npz(path, given.variable or "wavelet", check)
+    else:
+        values = read_mat(path, "wavelet", given.variable, check)[0] if is_mat(path) else read_npy(path, check)
     with np.errstate(invalid="ignore"):
         rows = np.atleast_2d(values.T if len(values) >= values.shape[-1] else values).astype(float)
         has_times = len(rows) == 2 and given.trace is None and (np.diff(rows[0]) > 0).all()
@@ -223,14 +244,7 @@ def _from_petrel(text: str, given: _WaveletFile) -> _Signal:
     parts = re.split(r"(?im)^[ \t\"]*EOD\b.*", text)
     parts = [part for part in parts if _KEYWORD.search(part)]
     part = parts[_trace_index(len(parts), given, "wavelets")]
-    stated = {}
-    for key, value in _KEYWORD.findall(part):
-        if not is_number(value := value.rstrip(",")):
-            raise InputError(f"{value[:40]!r} is not a number; give milliseconds", key)
-        try:
-            stated[key.upper()] = 1e-3 * parse_number(value.replace(",", "."), {"."})
-        except ValueError as error:
-            raise InputError(f"{value!r} {error}", key) from None
+    stated = {key: 1e-3 * value for key, value in _keyword_values(_KEYWORD, part).items()}
     # Blank lines stand in for the header, so that messages count lines as the file does.
     header = re.match(r"(?ims).*?^[ \t\"]*EOH\b[^\n]*", part)
     above = text[: text.index(part) + (header.end() if header else 0)].count("\n")
@@ -239,8 +253,52 @@ def _from_petrel(text: str, given: _WaveletFile) -> _Signal:
     interval = given.interval or stated.get("SAMPLE-RATE")
     if interval is not None and not 0 < interval < np.inf:
         raise InputError("is not above 0; give the milliseconds between samples", "SAMPLE-RATE")
-    signal = _from_table(table, given.replace(units=given.units or "ms", interval=interval))
+    signal = _from_table(table, given.replace(units=given.units or "ms", interval=interval, trace=None))
     return signal._replace(start=stated["WAVELET-TFS"], is_start_stated=True) if "WAVELET-TFS" in stated else signal
+
+
+def _from_strata(text: str, given: _WaveletFile) -> _Signal:
+    """Read a wavelet from text in the layout of Hampson-Russell's Strata: keywords that start with ~, then the samples.
+
+    ~SR is the sample interval [ms], and ~TZ is the number of the sample at time zero, counted from 1.
+    """
+    stated = _keyword_values(_TILDE_KEYWORD, text)
+    interval = given.interval or 1e-3 * stated.get("SR", 0) or None
+    if not 0 < stated.get("SR", 1) < np.inf:
+        raise InputError("is not above 0; give the milliseconds between samples", "~SR")
+    # Blank lines stand in for the header, so that messages count lines as the file does.
+    header = re.match(r"(?ms).*^[ \t\"]*~[^\n]*", text)
+    assert header is not None
+    table, above = Table.of_numbers(text[header.end() :]), header[0].count("\n")
+    table = replace(table, rows=[Row(line + above, cells) for line, cells in table.rows])
+    signal = _from_table(table, given.replace(units=given.units or "ms", interval=interval))
+    if "SR" in stated and abs(1e3 * signal.interval / stated["SR"] - 1) > 0.01:
+        signal = signal._replace(notes=(*signal.notes, f"interval overrides its ~SR of {stated['SR']:g} ms"))
+    return (
+        signal._replace(start=(1 - stated["TZ"]) * signal.interval, is_start_stated=True) if "TZ" in stated else signal
+    )
+
+
+def _keyword_values(keywords: re.Pattern[str], text: str) -> dict[str, float]:
+    """Return the number after each of the `keywords` in a wavelet file's `text`, by the keyword in upper case."""
+    stated = {}
+    for key, value in keywords.findall(text):
+        if not is_number(value := value.rstrip(",")):
+            raise InputError(f"{value[:40]!r} is not a number; give one", key)
+        try:
+            stated[key.upper()] = parse_number(value.replace(",", "."), {"."})
+        except ValueError as error:
+            raise InputError(f"{value!r} {error}", key) from None
+    return stated
+
+
+def _chosen_column(table: Table, given: _WaveletFile) -> Table:
+    """Return a table of wavelets cut to the one that `given.trace` chooses, with any first column of even times."""
+    steps = np.diff(table.numbers(0))
+    times = int(len(steps) > 0 and steps.min() > 0 and np.ptp(steps) < 0.1 * steps.min())
+    kept = [*range(times), times + _trace_index(len(table.headings) - times, given, "columns of amplitudes")]
+    rows = [Row(line, [cells[each] for each in kept]) for line, cells in table.rows]
+    return replace(table, headings=[table.headings[each] for each in kept], rows=rows)
 
 
 def _from_table(table: Table, given: _WaveletFile) -> _Signal:
@@ -251,8 +309,8 @@ def _from_table(table: Table, given: _WaveletFile) -> _Signal:
     """
     if len(table.headings) == 2 and given.interval is not None and _is_one_column(table):
         table = replace(table, headings=table.headings[:1], rows=[Row(n, [",".join(cells)]) for n, cells in table.rows])
-    if len(table.headings) > 2:
-        raise InputError(f"has {len(table.headings)} columns; give amplitudes alone, or times and amplitudes")
+    if len(table.headings) > 2 or (len(table.headings) == 2 and given.trace and not table.headings[1].name):
+        table = _chosen_column(table, given)
     if len(table.headings) == 1:
         signal = _without_times(table.numbers(0), given)
     else:
@@ -263,7 +321,8 @@ def _from_table(table: Table, given: _WaveletFile) -> _Signal:
         time, samples = (table.numbers(column) for column in order)
         stated = re.search(r"(?<![a-z/])(ms|msec|milliseconds|[u\u00b5\u03bc]s|s|sec|seconds)(?![a-z/])", header)
         signal = _with_times(time, samples, given.units or (stated[1] if stated else ""), given, table)
-    return signal._replace(notes=(*table.notes, *table.left_out))
+    unit = _SIGNATURE_UNIT.search(table.headings[-1].text[-500:])
+    return signal._replace(notes=(*table.notes, *table.left_out), amplitude_units=unit and unit[0])
 
 
 def _without_times(samples: FloatArray, given: _WaveletFile) -> _Signal:

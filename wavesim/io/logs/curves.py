@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray
-from wavesim.earth.logs.well_log import LIMITS
+from wavesim.earth.logs.well_log import EXTRA_CURVES, LIMITS
 from wavesim.errors import InputError
 from wavesim.io.logs.mnemonics import (
+    ROLES,
     Curve,
     candidates,
     kinds_of,
@@ -38,6 +39,16 @@ class CurveChoices(Spec):
     density: str | None = None
 
 
+class CurveNames(CurveChoices):
+    """The mnemonics that the user chose. Curves of anisotropy and of Q are used only if they are named here."""
+
+    epsilon: str | None = None
+    delta: str | None = None
+    gamma: str | None = None
+    qp: str | None = None
+    qs: str | None = None
+
+
 class CurveReader:
     """A finder of the depth, sonic, shear and density logs among the curves of a LAS section or a table.
 
@@ -45,7 +56,7 @@ class CurveReader:
     depth index. `used` collects the curves that were chosen, and `notes` says how they were read.
     """
 
-    def __init__(self, curves: list[Curve], indexed: bool, names: CurveChoices, units: CurveChoices) -> None:
+    def __init__(self, curves: list[Curve], indexed: bool, names: CurveNames, units: CurveChoices) -> None:
         self.curves, self._indexed = list(map(without_datum, curves)), indexed
         self._names, self._units = names, units
         self._sonic_unit = ""
@@ -53,7 +64,7 @@ class CurveReader:
         self.notes: list[str] = []
 
     def named(self, role: str) -> list[Curve]:
-        """Return the well-log curves that the user named as the "depth", "sonic", "shear" or "density" (`role`)."""
+        """Return the well-log curves that the user named for a `role`, such as "depth", "sonic" or "qp"."""
         name = getattr(self._names, role)
         return [curve for curve in self.curves if name and normalised_name(curve.name) == normalised_name(name)]
 
@@ -110,7 +121,7 @@ class CurveReader:
         if getattr(self._names, role) is not None:
             sure, unsure = self.named(role), list[Curve]()
         else:
-            others = [curve for other in ("sonic", "shear", "density") for curve in self.named(other)]
+            others = [curve for other in (*ROLES, *EXTRA_CURVES) for curve in self.named(other)]
             after_index = self.curves[1:] if self._indexed else self.curves
             free = [curve for curve in after_index if curve not in others + self.used]
             sure, unsure = candidates(free, role)
@@ -140,6 +151,17 @@ class CurveReader:
                 fault = fault or error
         if fault and role == "sonic":  # Shear and density are optional, and a note will name the curve.
             raise fault
+        return None
+
+    def find_extra(self, name: str) -> FloatArray | None:
+        """Return the values of the anisotropy or Q curve that the user gave for `name`, with NaN for nulls, or None."""
+        for curve in self.named(name):
+            values, is_percent = curve.values(), curve.unit.strip().lower() in ("%", "pct", "percent")
+            values[np.isin(np.abs(values), _NULLS) | (values == -999)] = np.nan
+            if not np.isnan(values).all():
+                self.notes.append(f"{name} is {curve.name.upper()}{' in percent' * is_percent}")
+                self.used.append(curve)
+                return values / 100 if is_percent else values
         return None
 
     def _to_si(self, role: str, curve: Curve, values: FloatArray, is_sure: bool) -> FloatArray | None:

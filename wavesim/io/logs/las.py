@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,12 @@ from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.io.logs.mnemonics import Curve
 from wavesim.units import known_factor
+
+_HEIGHTS = {
+    "kelly bushing": "EKB KB RKB KBE EDF DF RT EREF",
+    "ground level": "EGL GL GLE",
+    "water depth": "WD WDEP WATD WDMS",
+}
 
 
 def is_las(text: str) -> bool:
@@ -27,7 +34,7 @@ def data_sections(text: str) -> list["DataSection"]:
 
     LAS 1.2 and 2.0 have one pair, ~Curve and ~ASCII. LAS 3 may have many, such as ~Sonic_Definition and ~Sonic_Data.
     """
-    heads: dict[str, list[str]] = {"v": [], "w": []}
+    heads: dict[str, list[str]] = {"v": [], "w": [], "p": []}
     definitions: dict[str, str] = {}
     data = []
     for section in re.split(r"(?m)^[ \t]*~", text)[1:]:
@@ -50,9 +57,9 @@ def data_sections(text: str) -> list["DataSection"]:
             heads[name[0]].append(body)
     if not data:
         raise InputError("has no data section (~A); give a whole LAS file")
-    if len(data) > 1 and max(map(len, heads.values())) > 1:
+    if len(data) > 1 and max(len(heads["v"]), len(heads["w"])) > 1:
         raise InputError("holds several LAS files, one after another; give one")
-    head = f"~Version\n{''.join(heads['v'])}~Well\n{''.join(heads['w'])}"
+    head = f"~Version\n{''.join(heads['v'])}~Well\n{''.join(heads['w'])}~Parameter\n{''.join(heads['p'])}"
     sections = []
     for name, keys, above, body in data:
         keys += ["log_definition"] if name.lower().startswith("log") else []
@@ -110,6 +117,17 @@ class DataSection:
         """
         null, column = _floats([_item(self._header.well, "NULL")])[0], _floats(self._cells[index :: len(self.curves)])
         return np.where((column == null) & (index > 0 or null < 0), np.nan, column)
+
+    def heights(self) -> dict[str, float]:
+        """Return the "kelly bushing", the "ground level" and the "water depth" [m], where the header gives them."""
+        found: dict[str, float] = {}
+        for name, mnemonics in _HEIGHTS.items():
+            for section, key in product((self._header.well, self._header.params), mnemonics.split()):
+                value = _floats([_item(section, key).partition(" ")[0]])[0]
+                factor = known_factor(_item(section, key, "unit") or self.curves[0].unit, "length")
+                if factor and 0 < abs(value) < 9999 and abs(value) != 999.25:
+                    found.setdefault(name, float(value * factor))
+        return found
 
     def declared_range(self) -> FloatArray:
         """Return a LAS header's start and stop depths, [STRT, STOP], in the unit of the depth curve.

@@ -17,6 +17,7 @@ from wavesim.io.segy.layout import (
     FORMAT_HEADING,
     METRES,
     ORDERS,
+    POLARITIES,
     ComponentCodes,
     SegyLine,
     encode,
@@ -64,6 +65,7 @@ def binary_header(gather: Gather, line: SegyLine) -> dict[int, int]:
         BinField.EnsembleFold: line.ensemble if line.order == "cmp" else 1,
         BinField.SortingCode: ORDERS[line.order],
         BinField.MeasurementSystem: FEET if _length_unit(gather) == FOOT else METRES,
+        BinField.ImpulseSignalPolarity: gather.polarity,
         BinField.SEGYRevision: 1,
         BinField.TraceFlag: 1,  # fixed length
     }
@@ -209,9 +211,13 @@ def text_header(gather: Gather, line: SegyLine) -> str:
         axes, offset = "Metres; x to the right, z down, y = 0", "receiver x minus source x, rounded to whole metres"
     else:
         axes, offset = "Map coordinates, each y after its x; units in 89-90 and 3255-3256", "signed along the line"
+    description = COMPONENTS.get(gather.component, _UNKNOWN).description
+    if gather.polarity and gather.component in ("pressure", "vz", "uz"):  # Our own sign would contradict the code.
+        description = f"in {gather.units}"
     facts = [
         FORMAT_HEADING,
-        f"Component {gather.component}: {COMPONENTS.get(gather.component, _UNKNOWN).description}",
+        f"Component {gather.component}: {description}",
+        *([f"Polarity 3257-3258: {POLARITIES[gather.polarity]}"] if gather.polarity else []),
         f"{traces} traces, {samples} samples, interval {layout.interval} us, IEEE floats",
         f"First sample at {gather.start * 1e3:.10g} ms: bytes 109-110, scalar in 215-216",
         axes,

@@ -28,6 +28,8 @@ COMPONENTS = {
     "pressure": ComponentCodes(11, 1, "-(sxx + szz) / 2 in Pa, positive in compression"),
     "strain_rate": ComponentCodes(1, -1, "along the fibre in 1/s, positive in extension"),
 }
+# What the codes in bytes 3257-3258 mean.
+POLARITIES = {1: "compression and upward motion are negative", 2: "compression and upward motion are positive"}
 FORMAT_HEADING = "Format of this file:"  # in the text header, after the notes on the run
 ANGLE_FIELD = "Offset 37-40: angle of incidence in degrees"  # in the text header, if the file holds angle gathers
 DISTANCE_FIELD = "Receiver distance along its path 233-236, in 0.1 mm"  # in the text header, if used

@@ -71,6 +71,7 @@ def _common(gather: Gather) -> dict[str, Array]:
     common |= {name: np.array(getattr(gather, name), str) for name in ("component", "units", "notes")}
     common |= {name: points for name in PROFILES if (points := getattr(gather, name)) is not None}
     common |= {"by_angle": np.array(True)} if gather.by_angle else {}
+    common |= {"polarity": np.array(gather.polarity)} if gather.polarity else {}
     return common | ({} if gather.frame is None else {"frame": np.array(gather.frame, float)})
 
 
@@ -100,7 +101,7 @@ def open_npz(path: Path) -> Gather:
             entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
             if missing := [name for name in ("data", "time", *COORDINATES) if name not in entries]:
                 raise InputError(f"holds no gather, as it lacks {', '.join(missing)}; give a file such as vz.npz")
-            known = ["data", "time", "start", "interval", "component", "notes", "frame", "by_angle"]
+            known = ["data", "time", "start", "interval", "component", "notes", "frame", "by_angle", "polarity"]
             known += [*TRACE_FIELDS, *PROFILES]
             return _gather({name: _array(archive, entries[name], content) for name in known if name in entries})
     except InputError as error:
@@ -154,6 +155,7 @@ def _gather(arrays: dict[str, Array]) -> Gather:
             raise InputError("is not finite; give every trace a position in m", name)
     fields: dict[str, Any] = {name: arrays[name] for name in (*TRACE_FIELDS, *PROFILES) if name in arrays}
     fields["by_angle"] = bool(np.any(arrays.get("by_angle", False)))
+    fields["polarity"] = int(arrays.get("polarity", 0))
     if "frame" in arrays:
         *place, coordinate_units, in_feet = arrays["frame"].tolist()
         fields["frame"] = MapFrame._make([*place, int(coordinate_units), bool(in_feet)])

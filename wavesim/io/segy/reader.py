@@ -1,4 +1,4 @@
-"""Reading gathers from SEG-Y, SU and .npz files."""
+"""Reading gathers from SEG-Y, SU, SEG-2 and .npz files."""
 
 import re
 import warnings
@@ -14,6 +14,8 @@ from segyio import BinField, TraceField
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.errors import InputError
+from wavesim.io.formats import SEG2, format_of
+from wavesim.io.segy.given_geometry import GivenGeometry
 from wavesim.io.segy.header_positions import HeaderPositions
 from wavesim.io.segy.layout import (
     ANGLE_FIELD,
@@ -22,11 +24,14 @@ from wavesim.io.segy.layout import (
     DISTANCE_SCALAR,
     FEET,
     FORMAT_HEADING,
+    POLARITIES,
     decode,
 )
 from wavesim.io.segy.line_geometry import line_geometry
 from wavesim.io.segy.npz_traces import is_npz, open_npz
+from wavesim.io.segy.seg2_file import read_seg2
 from wavesim.io.segy.trace_file import TraceFile
+from wavesim.io.text import first_bytes
 from wavesim.survey.gathers.gather import Gather, with_traces
 from wavesim.survey.gathers.selection import SEISMIC, UNPLACED, components_in, has_position, is_seismic, kind_of_code
 from wavesim.units import FOOT
@@ -42,7 +47,8 @@ class StoredGather:
     """An open file of seismic traces, whose geometry is known and whose samples are read on demand.
 
     `outline` has the geometry of all the traces, on one time axis; its `data` must not be used. `starts` [s] are the
-    traces' own start times, and `notes` say what was assumed. `file` is None for .npz.
+    traces' own start times, and `notes` say what was assumed. `file` is None for .npz and SEG-2, whose outline
+    has the samples. `has_own_geometry` is false if the user gave the positions.
     """
 
     outline: Gather
@@ -50,17 +56,26 @@ class StoredGather:
     file: TraceFile | None = None
     notes: tuple[str, ...] = ()
     has_midpoints: bool = True
+    has_own_geometry: bool = True
+    position_notes: tuple[str, ...] = ()  # those of `notes` that a given geometry makes needless
 
     @classmethod
-    def open(cls, path: Path) -> "StoredGather":
-        """Open a SEG-Y, SU or .npz file of traces, and return an object that holds their geometry and can read them.
+    def open(cls, path: Path, geometry: GivenGeometry | None = None) -> "StoredGather":
+        """Open a file of traces, and return an object that holds their geometry and can read them.
 
-        The samples stay on disk until they are read, unless the file is a compressed .npz, which is loaded at once.
+        The samples stay on disk until they are read, unless the file is SEG-2 or a compressed .npz. A `geometry`
+        replaces the positions in the headers.
         """
+        if geometry is not None and any(each is not None for each in geometry):
+            stored = cls.open(path)
+            notes = tuple(note for note in stored.notes if note not in stored.position_notes)
+            return cls(geometry.applied_to(stored.outline), stored.starts, stored.file, notes, has_own_geometry=False)
         if is_npz(path):
             gather = open_npz(path)
             return cls(gather, np.full(len(gather.data), gather.start))
         try:
+            if format_of(first_bytes(path)) == SEG2:
+                return _from_seg2(path)
             return _from_trace_file(TraceFile.open(path))
         except InputError as error:
             raise error.in_file(path) from None
@@ -90,9 +105,9 @@ class StoredGather:
         return replace(with_traces(self.outline, rows, data), start=float(self.starts[rows[0]]))
 
 
-def read_segy(path: str | PathLike[str]) -> Gather:
-    """Read a SEG-Y file of any revision, or an SU file, as a gather, and warn of anything that had to be assumed."""
-    gather, notes = read_gather(Path(path))
+def read_segy(path: str | PathLike[str], offsets: Any = None, source_x: Any = None) -> Gather:
+    """Read a SEG-Y, SU or SEG-2 file as a gather, with any `offsets` and `source_x` [m]; warn of what was assumed."""
+    gather, notes = read_gather(Path(path), GivenGeometry(offsets, source_x))
     for note in notes:
         warnings.warn(note, stacklevel=3)
     return gather
@@ -103,13 +118,13 @@ def read_npz(path: str | PathLike[str]) -> Gather:
     return open_npz(Path(path)).select(slice(None))
 
 
-def read_gather(path: Path) -> tuple[Gather, list[str]]:
-    """Read all the traces of a SEG-Y, SU or .npz file, and return a gather and notes for the user on what was assumed.
+def read_gather(path: Path, geometry: GivenGeometry | None = None) -> tuple[Gather, list[str]]:
+    """Read all the traces of a file, with any given `geometry`, and return a gather and notes on what was assumed.
 
     If the file is a lone shot (record 1, with channels 1, 2, 3, ... in order), the gather's record, channel and CDP
     numbers are dropped.
     """
-    stored = StoredGather.open(path)
+    stored = StoredGather.open(path, geometry)
     gather = stored.read()
     # A lone shot needs no record or channel numbers, and without them a user can slice its arrays freely.
     if np.all(gather.record == 1) and np.array_equal(np.asarray(gather.channel), 1 + np.arange(len(gather.data))):
@@ -204,18 +219,17 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
     interval, starts, kinds = file.interval(), start_times(file), _trace_kinds(file)
     seismic = is_seismic(kinds) if is_seismic(kinds).any() else np.ones(len(kinds), bool)
     geometry = line_geometry(HeaderPositions.of(file, seismic, len(np.unique(kinds[seismic]))))
-    notes = [*geometry.notes, *_weighting_notes(file)]
+    on_positions = geometry.notes
     if lost := np.count_nonzero(seismic & ~geometry.placed):
-        notes.append(f"{lost:,} traces have no position in their headers, and count as {UNPLACED}")
+        on_positions += (f"{lost:,} traces have no position in their headers, and count as {UNPLACED}",)
+    notes = [*on_positions, *_weighting_notes(file)]
     kinds = np.where(has_position(kinds) & ~geometry.placed, UNPLACED, kinds)
     notes += time_scalar_notes(file)
 
-    first, last = starts[seismic].min(), starts[seismic].max()
-    padding = int(np.floor((last - first) / interval + 1e-6))
-    if padding > _MOST_PADDING:
-        raise InputError(f"its traces start at times from {first:g} to {last:g} s; check bytes 109-110, or split it")
-    if last > first:
-        notes.append(f"its traces start at times from {first:g} to {last:g} s; each keeps its own times")
+    first, padding = _common_axis(starts[seismic], interval, "bytes 109-110", notes)
+    polarity = int(code) if (code := file.binary(BinField.ImpulseSignalPolarity)) in POLARITIES else 0
+    if polarity:
+        notes.append(f"bytes 3257-3258 give its polarity: {POLARITIES[polarity]}. The samples and that code are kept")
 
     depths = _depths(file, geometry.source.real, geometry.receiver.real, seismic & geometry.placed)
     fields: dict[str, Any] = _trace_numbers(file) | depths | ({} if geometry.cdp is None else {"cdp": geometry.cdp})
@@ -229,14 +243,37 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
     outline = Gather(
         data=np.broadcast_to(np.float32(0), (len(kinds), file.shape[1] + padding)),
         component=component,
-        start=float(first),
+        start=first,
+        polarity=polarity,
         interval=interval,
         kind=None if np.all(kinds == (component or SEISMIC)) else kinds,
         notes=tuple(filter(None, cards[: cards.index(FORMAT_HEADING)] if FORMAT_HEADING in cards else ())),
         by_angle=any(ANGLE_FIELD in card for card in cards),
         **fields,
     )
-    return StoredGather(outline, starts, file, tuple(notes), geometry.has_midpoints)
+    return StoredGather(outline, starts, file, tuple(notes), geometry.has_midpoints, position_notes=on_positions)
+
+
+def _from_seg2(path: Path) -> StoredGather:
+    """Read a SEG-2 file whole, with its traces on one time axis."""
+    gather, starts, notes = read_seg2(path)
+    first, padding = _common_axis(starts, gather.interval, "their DELAY", notes)
+    data = _delayed(gather.data, (starts - first) / gather.interval, gather.shape[1] + padding)
+    return StoredGather(replace(gather, data=data, start=first), np.full(len(starts), first), notes=tuple(notes))
+
+
+def _common_axis(starts: FloatArray, interval: float, field: str, notes: list[str]) -> tuple[float, int]:
+    """Return the first of the traces' `starts` [s], and how many samples each must gain for all to share a time axis.
+
+    `field` names the header that holds the starts. If they differ, a message is appended to `notes`.
+    """
+    first, last = float(starts.min()), float(starts.max())
+    padding = int(np.floor((last - first) / interval + 1e-6))
+    if padding > _MOST_PADDING:
+        raise InputError(f"its traces start at times from {first:g} to {last:g} s; check {field}, or split it")
+    if last > first:
+        notes.append(f"its traces start at times from {first:g} to {last:g} s; each keeps its own times")
+    return first, padding
 
 
 def _trace_kinds(file: TraceFile) -> Array:

@@ -94,9 +94,11 @@ class SortedFile:
     def _kept_file(self) -> TraceFile | None:
         """The SEG-Y or SU file being sorted, if its trace headers can be copied to the sorted output.
 
-        It is None if the output is a stack or angle gathers, which need new headers, or if the input is .npz.
+        It is None if the output is a stack or angle gathers, which need new headers, if the user gave the geometry, or
+        if the input is .npz or SEG-2.
         """
-        return None if self.order == "stack" or self.angles is not None else self.stored.file
+        has_new_headers = self.order == "stack" or self.angles is not None or not self.stored.has_own_geometry
+        return None if has_new_headers else self.stored.file
 
     @property
     def _is_foreign(self) -> bool:

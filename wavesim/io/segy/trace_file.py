@@ -21,6 +21,7 @@ import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.errors import InputError
+from wavesim.io.formats import wrong_format
 from wavesim.io.text import map_bytes
 
 SUFFIXES = (".sgy", ".segy", ".seg", ".su")
@@ -295,6 +296,8 @@ def _implausible_fraction(file: TraceFile) -> float:
 
 def _why_unreadable(data: Array, is_su: bool) -> str:
     """Return the message that explains why a file's bytes cannot be read as SEG-Y, or as SU if `is_su`."""
+    if problem := wrong_format(data[:600].tobytes(), "SEG-Y or SU"):
+        return problem
     layout = next(_segy_layouts(data), None)
     if is_su or layout is None:
         code = min(_value(data, _SAMPLE_FORMAT, order + "u2") for order in "><")

@@ -69,6 +69,7 @@ class TableKind:
     sheet_option: str  # the command-line option that chooses the sheet
     labels: tuple[str, ...] = ()  # the columns that hold text and not numbers
     most_rows: int | None = None
+    may_be_comments: bool = False  # whether a table with a # before every row is read, as one cut from a LAS header
 
 
 class Header(NamedTuple):
@@ -207,6 +208,9 @@ class Table:
             most = kind.most_rows or 0
             is_far_too_long = most and header.count_rows(most + most // 10) >= most + most // 10
             rows = [] if is_far_too_long else list(islice(header.rows(), header.index_of_row, None))
+        if kind.may_be_comments and all(cells[0].startswith("#") for _, cells in rows):
+            rows = [Row(line, [cells[0].lstrip("# "), *cells[1:]]) for line, cells in rows]
+            rows = [row for row in rows if any(row.cells)]
         table = cls._under_header(without_margin(rows), header, kind) if rows else None
         if table is None or (most and len(table.rows) > most):
             raise InputError(f"has too many rows: they are over the limit of {most:,} layers; use thicker ones")

@@ -110,6 +110,6 @@ class Synthetic:
         matplotlib.figure.Figure
             A new pyplot figure.
         """
-        from wavesim.plot.well_tie import well_tie_figure
+        from wavesim.plot.synthetic import synthetic_figure
 
-        return well_tie_figure(self, None)
+        return synthetic_figure(self, None)

@@ -22,7 +22,7 @@ from wavesim.earth.velocity_profile import VelocityProfile
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.machine import require_memory, thread_count
 from wavesim.processing.angle_gathers.full import FullResponse
-from wavesim.processing.angle_gathers.primaries import FORMULAS, primary_coefficients, spikes
+from wavesim.processing.angle_gathers.primaries import FORMULAS, primary_coefficients, spikes, thin_bed_errors
 from wavesim.processing.angle_gathers.reflectors import Reflectors
 from wavesim.processing.angle_gathers.result import Synthetic
 from wavesim.processing.angle_gathers.traces import AngleSynthesis
@@ -35,6 +35,8 @@ Physics = Literal["full", "zoeppritz", "aki_richards", "shuey", "rueger"]
 _MAX_ANGLE = 80.0  # degrees
 _CODA = 6.0  # periods that are kept after the last primary
 _MUTE = 1.0  # periods on each side of a reflection that is past critical
+# Primaries are warned of if thin beds put them out by this much in reflectivity, and this fraction of the trace's peak.
+_LEAST_ERROR, _THIN_BED_ERROR = 0.02, 0.2
 # The full response rings on, so its transform is damped by _NEPERS over a period of _PERIODS record lengths.
 _NEPERS, _PERIODS = 8.0, 1.5
 
@@ -100,6 +102,9 @@ def synthetic(
     reflectors = Reflectors.of(_layers(given, pulse), reference_frequency(given.model))
     time = _times(reflectors, pulse, given, len(degrees))
     data, muted = _traces(reflectors, pulse, np.radians(degrees), time, physics, stretch, threads)
+    if physics != "full":
+        for message in _thin_bed_warnings(reflectors, physics, degrees, pulse, time[-1], np.where(muted, 0.0, data)):
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
     header = (
         f"Synthetic PP angle gather from wavesim {__version__}, physics: {physics}",
         "Amplitudes are reflection coefficients times the wavelet. Time is two-way vertical P time from z = 0",
@@ -203,6 +208,23 @@ def _traces(
 def _is_near(time: FloatArray, events: FloatArray, reach: float) -> BoolArray:
     """Whether each `time` [s] lies within `reach` [s] of any of the sorted times `events`."""
     return np.searchsorted(events, time + reach) > np.searchsorted(events, time - reach)
+
+
+def _thin_bed_warnings(
+    reflectors: Reflectors, physics: str, degrees: FloatArray, pulse: Pulse, end: float, data: FloatArray
+) -> Iterator[str]:
+    """Yield a warning if thin beds before the time `end` [s] put the primaries `data` (angles, samples) far out."""
+    errors = thin_bed_errors(reflectors, physics, np.radians(degrees), 1 / pulse.mean_frequency)
+    errors *= reflectors.time <= end
+    peaks = np.abs(data).max(axis=1, keepdims=True) / np.abs(pulse.values).max()
+    errors *= errors > np.maximum(_LEAST_ERROR, _THIN_BED_ERROR * peaks) * (peaks > 0) + (peaks == 0)
+    if errors.any():
+        angle, interface = np.unravel_index(errors.argmax(), errors.shape)
+        place = f"at {degrees[angle]:g} degrees and {reflectors.time[interface]:.3f} s"
+        problem = (
+            f"{physics} adds up the primaries of thin beds wrongly, from {degrees[errors.any(axis=1)].min():g} degrees"
+        )
+        yield f'{problem} on, and by {errors.max():.2g} in reflectivity {place}; thin beds need physics "full"'
 
 
 def _omission_notes(model: Model, reflectors: Reflectors, physics: str) -> Iterator[str]:

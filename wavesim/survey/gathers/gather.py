@@ -82,6 +82,9 @@ class Gather:
         Whether it is an angle gather, whose `offset` stands for the angle of incidence in degrees.
     distance : array_like, optional
         How far each receiver lies along its line or well [m], if it was laid along a `path`.
+    polarity : {0, 1, 2}
+        SEG-Y's code for the sign of field data: compression and upward motion are negative (1), or positive (2). With
+        the default, 0, the signs are wavesim's own or are not stated.
     """
 
     data: FloatArray
@@ -105,12 +108,15 @@ class Gather:
     water_depth: FloatArray | None = None
     by_angle: bool = False
     distance: FloatArray | None = None
+    polarity: int = 0
 
     def __post_init__(self) -> None:
         """Convert the gather's fields to arrays, check their shapes, and repeat single values for every trace."""
         object.__setattr__(self, "data", np.asarray(self.data))
         if self.data.ndim != 2 or not self.data.size:
             raise InputError(f"has shape {self.data.shape}; give (traces, samples)", "data")
+        if self.polarity not in (0, 1, 2):
+            raise InputError(f"{self.polarity!r} is not allowed; give 0, or SEG-Y's code 1 or 2", "polarity")
         if (self.source_y is None) != (self.receiver_y is None):
             raise InputError("goes with receiver_y; give both or neither", "source_y")
         for name, given in self._by_trace().items():
@@ -337,8 +343,8 @@ class Gather:
         write_segy(self, path)
 
     @staticmethod
-    def from_segy(path: str | PathLike[str]) -> "Gather":
-        """Read a SEG-Y or Seismic Unix (SU) file, in either byte order.
+    def from_segy(path: str | PathLike[str], *, offsets: Any = None, source_x: Any = None) -> "Gather":
+        """Read a SEG-Y or Seismic Unix (SU) file in either byte order, or a SEG-2 file, which needs ObsPy.
 
         Weighting factors are applied, and traces that start at different times are padded to one time axis. Whatever
         had to be assumed is issued as a warning.
@@ -347,6 +353,10 @@ class Gather:
         ----------
         path : str or path
             The file.
+        offsets : array_like, optional
+            For headers that lack the geometry: the signed offset of each trace of one shot [m], in the file's order.
+        source_x : array_like, optional
+            With `offsets`, the x of each shot [m]. A lone shot is at 0 by default.
 
         Returns
         -------
@@ -355,7 +365,7 @@ class Gather:
         """
         from wavesim.io.segy.reader import read_segy
 
-        return read_segy(path)
+        return read_segy(path, offsets, source_x)
 
     def to_npz(self, path: str | PathLike[str]) -> None:
         """Write the gather as numpy's .npz, with `data`, `time` and the geometry. It has none of SEG-Y's limits.

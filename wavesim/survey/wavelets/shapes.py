@@ -17,6 +17,7 @@ Any wavelet may have its phase rotated.
 from __future__ import annotations
 
 import math
+import re
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import lru_cache
@@ -35,6 +36,7 @@ from wavesim.survey.wavelets.phase_rotation import HilbertTransform
 from wavesim.survey.wavelets.sinc import WindowedSinc
 
 MOST_CYCLES = 100_000
+PASCAL_METRES = {"bar m": 1e5, "MPa m": 1e6, "kPa m": 1e3, "Pa m": 1.0, "uPa m": 1e-6}  # in each unit of a signature
 _FADED_FRACTION = 1e-3  # of the Klauder wavelet's L2 norm
 _OVERSAMPLING = 4
 _INTERPOLATOR = WindowedSinc(half_width=32, beta=12.0)
@@ -257,6 +259,12 @@ def is_short_pulse(samples: ArrayLike) -> bool:
     return bool((last - first) * (high - low) <= _LONGEST_PULSE and (last - first) * median <= _MOST_PERIODS)
 
 
+def signature_unit(text: Any) -> Any:
+    """Return the key of `PASCAL_METRES` for any spelling of a signature's unit, such as "bar-m". Else return `text`."""
+    word = re.sub(r"[\W_]|et(er|re)s?$", "", str(text).lower().replace("\u00b5", "u")).replace("bars", "bar")
+    return next((unit for unit in PASCAL_METRES if unit.lower().replace(" ", "") == word), text)
+
+
 class SampledWavelet(Wavelet):
     """A wavelet given by its samples, such as a measured source signature.
 
@@ -278,6 +286,9 @@ class SampledWavelet(Wavelet):
         A time that is added to all the others [s].
     phase : float, default 0
         A rotation of the phase [degrees]: w cos(phase) - H[w] sin(phase), with the Hilbert transform H.
+    units : {"bar m", "MPa m", "kPa m", "Pa m", "uPa m"}, optional
+        Given if the samples are a marine source's signature: pressure times distance, without the ghost. A `Run` then
+        replaces its source's wavelet and amplitude by the moment rate that radiates that pressure.
     kind : {"sampled"}, optional
         The name that chooses this wavelet in a run file or a dict.
     """
@@ -286,6 +297,8 @@ class SampledWavelet(Wavelet):
     samples: Series
     interval: Positive
     start: Number | None = None
+    units: Annotated[Literal["bar m", "MPa m", "kPa m", "Pa m", "uPa m"], BeforeValidator(signature_unit)] | None = None
+    _later_keys = ("phase", "units")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

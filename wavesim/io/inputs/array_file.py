@@ -1,6 +1,7 @@
-"""Reading arrays of real numbers from .npy and .npz files. Pickles are never loaded."""
+"""Reading arrays of real numbers from numpy's .npy and .npz files, and MATLAB's .mat. Pickles are never loaded."""
 
 import math
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -13,9 +14,11 @@ from numpy.lib import format as npy
 
 from wavesim.arrays import Array
 from wavesim.errors import InputError
-from wavesim.io.text import map_bytes
+from wavesim.io.formats import MATLAB, format_of
+from wavesim.io.text import first_bytes, map_bytes
 
 ShapeCheck = Callable[[tuple[int, ...]], None]  # may refuse a shape before any values are read
+_OTHER_NAMES = {"density": ("rho", "den")}
 
 
 def is_npy(path: Path) -> bool:
@@ -50,6 +53,39 @@ def read_npz(path: Path, key: str, check: ShapeCheck) -> Array:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError, ValueError):
         raise InputError("is not a whole .npz file; save it again") from None
+
+
+def is_mat(path: Path) -> bool:
+    """Whether a file is a MATLAB file from before version 7.3, judged by its first bytes or else by its suffix."""
+    return (format_of(first_bytes(path)) or path.suffix.lower()) in (MATLAB, ".mat")
+
+
+def read_mat(path: Path, key: str, variable: str | None, check: ShapeCheck) -> tuple[Array, str]:
+    """Read an array of real numbers from a MATLAB file, and return it with its name.
+
+    It is the user's `variable`, or else the one called `key` in any case, or else the only one that is not a single
+    number. `check` is called with its shape before any values are read, and may raise an error to refuse it.
+    """
+    from scipy.io import loadmat, whosmat  # slow to import
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            shapes = {name: shape for name, shape, kind in whosmat(path, appendmat=False) if kind != "char"}
+            arrays = [name for name, shape in shapes.items() if math.prod(shape) > 1]
+            names = [name for name in arrays if name.lower() in (key, *_OTHER_NAMES.get(key, ()))]
+            names = [name for name in shapes if name == variable] if variable else names or arrays * (len(arrays) == 1)
+            if len(names) != 1:
+                held = ", ".join(list(shapes)[:20]) or "nothing"
+                raise InputError(f'has no one array for {variable or key}, but {held}; choose with variable = "..."')
+            check(shapes[names[0]])
+            values = loadmat(path, appendmat=False, variable_names=names)[names[0]]
+    except (InputError, MemoryError):
+        raise
+    except Exception:  # scipy raises many kinds
+        raise InputError("is not a whole MATLAB .mat file; save it again") from None
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "fiu" or not values.size:
+        raise InputError(f"holds {names[0]} as a struct, a cell, or a sparse or complex array; save a full, real one")
+    return values, names[0]
 
 
 def _array(file: IO[bytes], size: int, check: ShapeCheck) -> Array:

@@ -1,5 +1,6 @@
 """The picture of a synthetic angle gather: the logs, the gather, and its intercept and gradient, in two-way time."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wavesim.arrays import FloatArray
+from wavesim.earth.model import Model
 from wavesim.earth.overview import UNITS, properties_at
 from wavesim.earth.velocity_profile import VelocityField
 from wavesim.plot.figures import new_figure, new_pyplot_figure, space_ticks
@@ -19,7 +21,7 @@ _SIZE = 13.0, 8.0
 _MAX_WIGGLES = 25
 
 
-def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
+def synthetic_figure(synthetic: "Synthetic", title: str | None) -> Figure:
     """Return a figure of the vp, vs and density logs, the angle gather, and its AVO intercept and gradient, in time.
 
     If `title` is None it is a pyplot figure, which an interactive session can show.
@@ -27,13 +29,7 @@ def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
     figure = new_pyplot_figure(*_SIZE) if title is None else new_figure(*_SIZE, title)
     *logs, gather, intercept, gradient = figure.subplots(1, 6, sharey=True, width_ratios=[1, 1, 1, 4, 1, 1])
     time, profile = synthetic.time, VelocityField(synthetic.model).at(0.0)
-    edges = np.unique(np.clip([time[0], *profile.time(profile.depths), time[-1]], time[0], time[-1]))
-    properties = properties_at(synthetic.model, np.zeros(1), profile.depth((edges[1:] + edges[:-1]) / 2))
-    for ax, name in zip(logs, UNITS, strict=True):
-        ax.stairs(properties[name][0], edges, orientation="horizontal", baseline=None, linewidth=0.8)
-        ax.set_xlabel(f"{name} ({UNITS[name]})")
-        space_ticks(ax)
-        ax.use_sticky_edges = False
+    draw_logs(logs, synthetic.model, (time[0], time[-1]))
     _draw_gather(gather, synthetic)
     for ax, name in ((intercept, "intercept"), (gradient, "gradient")):
         _draw_trace(ax, time, np.nan_to_num(getattr(synthetic, name)), name.title())
@@ -41,6 +37,18 @@ def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
     skip_overburden(logs[0], synthetic.gather)
     gradient.secondary_yaxis("right", functions=(profile.depth, profile.time)).set_ylabel("z (m)")
     return figure
+
+
+def draw_logs(axes: Sequence[Axes], model: Model, window: tuple[float, float], shift: float = 0.0) -> None:
+    """Draw a flat model's vp, vs and density on three `axes`, within a `window` of two-way time plus `shift` [s]."""
+    profile = VelocityField(model).at(0.0)
+    edges = np.unique(np.clip([*window, *profile.time(profile.depths) + shift], *window))
+    properties = properties_at(model, np.zeros(1), profile.depth((edges[1:] + edges[:-1]) / 2 - shift))
+    for ax, name in zip(axes, UNITS, strict=True):
+        ax.stairs(properties[name][0], edges, orientation="horizontal", baseline=None, linewidth=0.8)
+        ax.set_xlabel(f"{name} ({UNITS[name]})")
+        space_ticks(ax)
+        ax.use_sticky_edges = False
 
 
 def _draw_gather(ax: Axes, synthetic: "Synthetic") -> None:
