@@ -45,6 +45,7 @@ nav:
       - tutorial.md
       - gallery.md
       - synthetics.md
+      - tie.md
       - source_rock.md
   - Use:
       - python.md

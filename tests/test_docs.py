@@ -69,6 +69,12 @@ def test_a_log_becomes_an_angle_gather_as_written(tmp_path, monkeypatch):
     assert [len(ws.Gather.from_segy(name).data) for name in ("angles.sgy", "point/vz_angles.sgy")] == [21, 21]
 
 
+def test_a_well_is_tied_as_written(tmp_path, monkeypatch):
+    run_commands("docs/tie.md", tmp_path, monkeypatch)
+    record = json.loads(Path("tie.json").read_text())
+    assert (record["shift"], record["phase"]) == (pytest.approx(0.006, abs=0.001), pytest.approx(40, abs=10))
+
+
 def test_the_readmes_commands_run_as_written(tmp_path, monkeypatch):
     run_commands("README.md", tmp_path, monkeypatch)
     assert np.abs(ws.load_result("runs/out/kimmeridge")["vz"]).max() > 0

@@ -27,6 +27,12 @@ def well(full, primaries, **_):
     assert misfit(full.data[0], primaries.data[0]) < 0.2 * misfit(full.data[-1], primaries.data[-1])
 
 
+def fluids(brine, gas, is_reservoir, with_gas, vp, **_):
+    assert is_reservoir.sum() > 20 and np.all(with_gas[0][is_reservoir] < 0.95 * vp[is_reservoir])
+    change = gas.gather - brine.gather
+    assert np.abs(change.window(end=0.27)).max() < 0.01 * np.abs(change).max() and np.abs(change).max() > 0.1
+
+
 def wedge(thickness, amplitude, **_):
     assert 1 / 6 < thickness[amplitude.argmax()] / (2200 / 25) < 1 / 4
     assert amplitude[0] < 0.05 * amplitude.max()

@@ -224,6 +224,7 @@ def test_every_repr_is_short(result, gather):
         *(exact, found, found.solutions[0], rock.stiffness("shale", x + 1), ws.body_wave(rock, 1, 25, x / 10)),
         *(ws.TauP(x, gather.time, x / 1e6), ws.synthetic(log, ws.Ricker(frequency=30), range(30))),
         *(ws.dispersion_image(gather), ws.measure_coefficients(wide, by_reflectivity(wide), 15, range(20))),
+        ws.tie(log, ws.synthetic(log, ws.Ricker(frequency=40), 0).gather),
         ws.fit(wide, by_reflectivity(wide), {f"*.{key}": {"sigma": "1%"} for key in ("vp", "vs")}, wavelet="known"),
     ]
     for thing in things:

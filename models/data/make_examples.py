@@ -1,4 +1,4 @@
-"""Writes the made-up grid, well log and topography that models/lens.toml, well.toml and hills.toml read."""
+"""Writes the made-up grid, well log, checkshots and topography that the example models read."""
 
 from pathlib import Path
 
@@ -21,7 +21,7 @@ def write_lens() -> None:
 
 
 def write_well() -> None:
-    """Beds of shale and sand in feet, with a gap and a spike."""
+    """Beds of shale and sand in feet, with a gap and a spike, and checkshots that are 3 % slower than the sonic."""
     random, depth = np.random.default_rng(7), np.arange(600, 1800.1, 2)
     sand = np.cumsum(random.random(len(depth)) < 0.06) % 2
     vp = (2300 + 0.25 * depth + 450 * sand) * (1 + 0.01 * random.normal(size=len(depth)))
@@ -33,6 +33,9 @@ def write_well() -> None:
         *("~Curve", "DEPT.F : depth", "DT.US/F : sonic", "DTS.US/F : shear sonic", "RHOB.G/C3 : bulk density", "~A"),
     ]
     np.savetxt(HERE / "well.las", curves.T, ["%6.0f", "%7.2f", "%7.2f", "%5.3f"], header="\n".join(header), comments="")
+    one_way = 1000 * 0.3048 * (600 / 1900 + 1.03 * np.append(0, np.cumsum(2 / vp[:-1])))
+    levels = np.c_[np.append(300, depth[50::50]), np.append(1000 * 0.3048 * 300 / 1750, one_way[50::50])]
+    np.savetxt(HERE / "checkshots.csv", levels, ["%.0f", "%.1f"], ",", header="MD (ft),OWT (ms)", comments="")
 
 
 def write_hills() -> None:

@@ -6,7 +6,7 @@ The Torosa-1 files are those of the wtie package's tutorial; docs/validation.md 
 
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import lasio
 import numpy as np
@@ -55,10 +55,10 @@ def seeded(seed: int, noise: float) -> SeededWell:
     signal = np.fft.irfft(response * spectrum * np.exp(1j * np.radians(phase)))
     added = np.fft.irfft(np.fft.rfft(random.normal(size=_LENGTH)) * (spectrum if seed % 2 else 1))
     level = noise * signal[slice(*(time[[0, -1]] / _INTERVAL).astype(int))].std()
-    places = dict.fromkeys(("source_x", "source_z", "receiver_x", "receiver_z"), np.zeros(1))
+    places: dict[str, Any] = dict.fromkeys(("source_x", "source_z", "receiver_x", "receiver_z"), np.zeros(1))
     trace = ws.Gather(
         data=(signal + level * added / added.std())[None], component="", start=0.0, interval=_INTERVAL, **places
-    )  # type: ignore[arg-type]
+    )
     model = ws.model_from_log(
         depth, vp, vp / 2, density, block=2, above=_OVERBURDEN, checkshots=(depth[::200], at_samples[::200])
     )
@@ -91,7 +91,7 @@ def is_false_alarm(seed: int) -> bool:
 
 
 def torosa(folder: Path) -> tuple[ws.Tie, float]:
-    """Tie Torosa-1 from the files in `folder`. Return the tie, and the model's largest error [s] at the table's times."""
+    """Tie Torosa-1 from the files in `folder`. Return the tie, and the model's worst error [s] of time."""
     table = folder / "Torosa1_TZV_DEPTH_CS_CALIBRATED_LOGS.LAS"
     with warnings.catch_warnings(action="ignore", category=ws.AccuracyWarning):
         model = ws.load_model(folder / "Torosa1Decim.LAS", {"log.checkshots": str(table.absolute())})

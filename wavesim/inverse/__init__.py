@@ -2,6 +2,7 @@
 
 layered/       any numbers of a flat model, from recorded waveforms. Start with `fit.py`.
 source_rock/   a source rock's thickness and kerogen content, from its reflection coefficients. Start with `invert.py`.
+well_tie/      the wavelet, shift and phase that match a well's synthetic to seismic data. Start with `tie.py`.
 
 What any fit of waveforms needs lies beside them:
 

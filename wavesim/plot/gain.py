@@ -11,8 +11,9 @@ from wavesim.survey.gathers.gather import Gather
 
 _AGC_FLOOR = 1e-3  # of a trace's largest RMS. Synthetics have no noise, so AGC would amplify their rounding error.
 _CELLS = 40  # along each axis of a gather, in which events are counted
-_FAINTEST, _VISIBLE = 3e-4, 0.03  # the weakest event over the gather's peak, and the weakest that shows over the clip
-_MOST = 0.6  # the fraction of the events that should show
+_FAINTEST = 1e-4  # the weakest event, as a fraction of the gather's peak
+_VISIBLE, _WELL_SEEN = 0.01, 0.3  # as fractions of the clip: the weakest event that shows, and the median's after gain
+_STRONG, _SOME = 0.05, 0.05  # an event's fraction of its gained trace's peak, and the fraction of traces with one
 
 
 @dataclass(frozen=True)
@@ -41,26 +42,27 @@ class Display:
 
     @classmethod
     def suited_to(cls, gather: Gather) -> "Display":
-        """Return the default display for a gather, with a power of time if most of its events would be too faint.
+        """Return the default display for a gather, with gain if its late events would be too faint to see to see.
 
-        The gather is divided into cells of a trace and a short time. The least power that shows most of those which
-        hold an event is chosen, or else the one that shows the most.
+        Gain is needed if events that are hidden would be strong once multiplied by time squared, which roughly undoes
+        spreading and absorption. It is the power of time that makes the events most alike, with a clip that shows them.
         """
         if gather.by_angle or gather.shape[1] < _CELLS:
             return cls()
-        amplitude, counts = np.abs(finite_or_zero(gather.data[:: -(-len(gather) // _CELLS)])), []
+        amplitude = np.abs(finite_or_zero(gather.data[:: -(-len(gather) // _CELLS)]))
         starts = np.linspace(0, gather.shape[1], _CELLS, endpoint=False).astype(int)
         peaks = np.maximum.reduceat(amplitude, starts, axis=1)
-        # An event rises above what came before it, as the tail of a line source's wavelet does not.
-        is_event = (peaks > _FAINTEST * amplitude.max()) & (np.diff(peaks, prepend=0) > peaks / 2)
-        for display in (displays := [cls(time_power=float(power)) for power in range(4)]):
-            gained = amplitude * display.factors(amplitude, gather)
-            counts.append(
-                np.sum(is_event & (np.maximum.reduceat(gained, starts, axis=1) > _VISIBLE * display.clip(gained)))
-            )
-            if counts[-1] >= _MOST * is_event.sum():
-                return display
-        return displays[int(np.argmax(counts))]
+        # An event is a peak in time, as neither the onset nor the long tail of a wavelet is.
+        is_event = (peaks > _FAINTEST * peaks.max()) & (np.diff(np.sign(np.diff(peaks, prepend=0, append=0))) < 0)
+        time = np.abs(gather.time[starts]) + gather.interval * gather.shape[1] / _CELLS / 2
+        shown = np.minimum(cls().clip(amplitude), peaks.max(axis=1, keepdims=True))
+        is_hidden, gained = is_event & (peaks < _VISIBLE * shown), peaks * time**2
+        if (is_hidden & (gained > _STRONG * gained.max(axis=1, keepdims=True))).any(axis=1).mean() < _SOME:
+            return cls()
+        events = [(peaks * time**power)[is_event] for power in (1, 2, 3)]
+        power = 1 + int(np.argmin([np.log(each).std() for each in events]))
+        strongest = float(np.abs(finite_or_zero(gather.data) * np.abs(gather.time) ** power).max())
+        return cls(gain=max(_WELL_SEEN * strongest / float(np.median(events[power - 1])), 1.0), time_power=float(power))
 
     def factors(self, amplitude: FloatArray, gather: Gather) -> FloatArray:
         """Return the display gain for each sample: |t|^time_power, then any AGC, then any trace normalisation.

@@ -23,7 +23,9 @@ def overview_png(gathers: Sequence[Gather], dpi: float | None = None) -> bytes:
     rows = -(-len(gathers) // columns)
     figure = new_figure(5.4 * columns, 5.4 * rows)
     for index, gather in enumerate(gathers, start=1):
-        draw_gather(gather, figure.add_subplot(rows, columns, index), Display.suited_to(gather))
+        ax = draw_gather(gather, figure.add_subplot(rows, columns, index), display := Display.suited_to(gather))
+        if display.time_power:
+            ax.set_title(f"{ax.get_title()}\ngained by time^{display.time_power:g}", fontsize="medium", **NO_MATH)
     return as_png(figure, dpi)
 
 

@@ -25,7 +25,7 @@ def tie_figure(found: "Tie", title: str | None) -> Figure:
     figure = new_pyplot_figure(*_SIZE) if title is None else new_figure(*_SIZE, title)
     logged = logged_interval_of(found.model)
     drift = logged.drift if logged else None
-    cells = figure.add_gridspec(3 if drift else 2, 5, width_ratios=[1, 1, 1, 5, 2.6])
+    cells = figure.add_gridspec(3 if drift else 2, 5, width_ratios=[1.3, 1.3, 1.3, 5, 2.6])
     *logs, section = axes = [figure.add_subplot(cells[:, column]) for column in range(4)]
     draw_logs(logs, found.model, found.window, found.shift)
     _draw_section(section, found)

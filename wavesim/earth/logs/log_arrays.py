@@ -72,9 +72,7 @@ def model_from_log(
         If the log starts deep and nothing gives the rock above it, or if a checkshot's time is missed by over 2 ms.
     """
     refuse_unknown_keys(keys, [*Blocking.model_fields, *EXTRA_CURVES])
-    extra = {
-        key: keys.pop(key) for key in EXTRA_CURVES if np.ndim(keys.get(key)) or (key in keys and key not in Q_KEYS)
-    }
+    extra = {key: keys.pop(key) for key in EXTRA_CURVES if key in keys and (key not in Q_KEYS or np.ndim(keys[key]))}
     blocking, along = Blocking(**keys), _samples(depth, "depth")
     if along.ndim != 1:
         raise InputError(f"has shape {along.shape}; give one depth for each sample", "depth")

@@ -87,7 +87,7 @@ class ShiftScan:
         as_good = 0
         for first in range(0, _SURROGATES, _AT_ONCE):
             surrogates = scipy.fft.irfft(spectra * turns[first : first + _AT_ONCE], len(envelope)) * envelope
-            as_good += np.count_nonzero(self.correlations(surrogates).max(axis=(1, 2)) >= best)
+            as_good += int(np.sum(self.correlations(surrogates).max(axis=(1, 2)) >= best))
         return (as_good + 1) / (_SURROGATES + 1)
 
 

@@ -55,7 +55,7 @@ class WellResponse:
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # They are about that impulse.
             wavelet, end = SampledWavelet(samples=impulse, interval=interval), (index[-1] + 1) * interval
             found = synthetic(model, wavelet, angles, physics=physics, interval=interval, end=end)
-        data, muted = (each[:, index.clip(0)] * (index >= 0) for each in (found.data, found.muted))
+        data, muted = found.data[:, index.clip(0)] * (index >= 0), found.muted[:, index.clip(0)]
         length = scipy.fft.next_fast_len(len(index) + 2 * half, real=True)
         between = seismic.start - interval * index[margin]
         spectra = scipy.fft.rfft(data, length) * np.exp(2j * np.pi * np.fft.rfftfreq(length, interval) * between)

@@ -173,7 +173,7 @@ def _in_log_depths(
             warn(f"{name}: its measured depths are taken as vertical, as the log has none; give it a column of TVD")
         if "depth" in columns and "measured" in log.extra:
             notes.append("its depths are taken as measured depths; head their column TVD if they are vertical")
-        return depths, _depth_of(columns.get("measured", columns.get("depth")), log, "measured")
+        return depths, _depth_of(columns["measured" if "measured" in columns else "depth"], log, "measured")
     vertical = "tvd" if "tvd" in columns and not is_subsea else vertical
     if (vertical == "subsea") != is_subsea and not depths.datum:
         counts = (

@@ -124,8 +124,8 @@ def _stations(table: WellTable) -> tuple[dict[str, FloatArray], list[str]]:
     rows = np.flatnonzero(is_whole)[np.unique(columns["measured"][is_whole], return_index=True)[1]]
     if len(rows) < 2 or len(columns) < 2:
         raise InputError("has fewer than two stations with all their values; give more")
-    if count := int(is_whole.sum()) - len(rows):
-        notes.append(f"dropped {count:,} stations whose measured depth is repeated")
+    if repeats := int(is_whole.sum()) - len(rows):
+        notes.append(f"dropped {repeats:,} stations whose measured depth is repeated")
     return {role: values[rows] for role, values in columns.items()}, notes
 
 
@@ -193,7 +193,7 @@ def _minimum_curvature(
     doglegs = survey.dls[1:] * np.diff(measured) / 30
     for first in np.flatnonzero(doglegs > _LONGEST_STEP):
         pair = slice(first, first + 2)
-        between = np.linspace(*measured[pair], int(doglegs[first] / _LONGEST_STEP) + 2)[1:-1]
+        between = np.linspace(measured[first], measured[first + 1], int(doglegs[first] / _LONGEST_STEP) + 2)[1:-1]
         arc = (
             wellpathpy.deviation(measured[pair], inclination[pair], azimuth[pair] % 360 % 360)
             .minimum_curvature()

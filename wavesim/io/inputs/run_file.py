@@ -33,6 +33,7 @@ from wavesim.survey.wavelets.shapes import SampledWavelet
 _FORMS = ("layers", "grid", "log")
 _MODEL_KEYS = (*_FORMS, "surface", "bodies", "attenuation", "notes", "sheet")
 _LOGGED = "logged"  # where a model's table holds its log's interval, while the model is being read
+_WELL_TABLES = ("log.checkshots", "log.deviation")
 _SHEET_KEYS = ("sheet", "layers.sheet", "log.sheet")
 _TABLE_SUFFIXES = (".las", ".csv", ".tsv", ".txt", *workbook.SUFFIXES)
 # What starts a layer in TOML: [[layers]], or a table in a list.
@@ -228,6 +229,7 @@ def _build_model(table: dict[str, Any], overrides: Overrides, path: Path, sectio
     issued, and are also recorded in the model's `notes`. Files in map coordinates are projected on `section`.
     """
     section = section or MapSection()
+    overrides = {key: file_keys(value) if key in _WELL_TABLES else value for key, value in overrides.items()}
     try:
         if "source" in table and not any(key in table for key in _FORMS):
             raise InputError("is a run file; give the model file that it names")
@@ -280,7 +282,7 @@ def _expand_file_names(table: dict[str, Any]) -> None:
         if isinstance(holder[key], str):
             holder[key] = {"file": holder[key]}
     if isinstance(log := table.get("log"), dict):
-        log |= {key: file_keys(log[key]) for key in ("checkshots", "deviation") if key in log}
+        log |= {key: file_keys(log[key]) for key in log if f"log.{key}" in _WELL_TABLES}
 
 
 def _read_horizons_in_place(table: dict[str, Any], folder: Path, section: MapSection) -> list[str]:

@@ -21,7 +21,7 @@ import re
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import scipy.fft
@@ -49,7 +49,7 @@ class Wavelet(Spec):
 
     delay: Number = 0.0
     phase: Number = 0.0
-    _later_keys = ("phase",)
+    _later_keys: ClassVar[tuple[str, ...]] = ("phase",)
 
     def __call__(self, time: ArrayLike) -> FloatArray:
         """Return the wavelet's amplitude at the given times, with its delay and phase rotation.

@@ -40,7 +40,7 @@ def moment_rate_of(signature: SampledWavelet, speed: float) -> MomentRate:
     added = float(np.linalg.norm(tail) / np.linalg.norm(pressure))
     whole = np.pad(np.append(pressure, tail if added > 1e-6 else []), _MARGIN)
     omega = 2 * np.pi * np.fft.rfftfreq(len(whole), interval)
-    integral = scipy.fft.irfft(scipy.fft.rfft(whole) / (1j * np.where(omega, omega, np.inf)), len(whole))
+    integral = scipy.fft.irfft(-1j * scipy.fft.rfft(whole) / np.where(omega, omega, np.inf), len(whole))
     integral -= integral[:2].mean()
     peak, start = float(np.abs(integral).max()), signature._first_time() - _MARGIN * interval
     wavelet = signature.replace(samples=integral / peak, start=start, units=None)
