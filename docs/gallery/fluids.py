@@ -10,11 +10,11 @@ import wavesim as ws
 log = lasio.read("models/data/well.las")  # `wavesim examples .` makes this file; or give your own
 depth, vp, vs, density = 0.3048 * log.index, 304_800 / log["DT"], 304_800 / log["DTS"], 1000 * log["RHOB"]
 
-is_reservoir = (vp / vs < 1.9) & (depth > 400) & (depth < 480)
+is_reservoir = (np.abs(vp / vs - 1.75) < 0.1) & (depth > 400) & (depth < 480)
 porosity = (2650 - density) / (2650 - 1030)
 fluids = {"rhof1": 1030, "kf1": 2.6e9, "rhof2": 150, "kf2": 0.04e9}  # brine, then gas, in kg/m3 and Pa
-substituted = avseth_fluidsub(vp, vs, density, porosity, kmin=37e9, **fluids)
-with_gas = np.where(is_reservoir, substituted, (vp, vs, density))
+with_gas = np.array([vp, vs, density])
+with_gas[:, is_reservoir] = avseth_fluidsub(*with_gas[:, is_reservoir], porosity[is_reservoir], kmin=37e9, **fluids)
 
 brine, gas = (
     ws.synthetic(ws.model_from_log(depth, *curves, block=2), ws.Ricker(frequency=40), angles=range(0, 36, 2), end=0.5)

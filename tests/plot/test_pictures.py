@@ -116,7 +116,7 @@ def test_the_command_writes_picks_and_takes_a_window(saved):
     gather_of(ws.Ricker(frequency=25)(TIME - 0.1 - x[:, None] / 400), x).to_segy("a.sgy")
     wavesim("plot", "a.sgy", "--dispersion", "--frequency", "10:30:10", "--velocity", "310:600:1", "--picks", "p.csv")
     assert np.loadtxt("p.csv", delimiter=",", skiprows=1) == pytest.approx(
-        np.array([[10, 400], [20, 400], [30, 400]]), abs=0.1
+        np.array([[10, 400, 1], [20, 400, 1], [30, 400, 1]]), abs=0.1
     )
     wavesim("plot", "a.sgy", "--window", "0.2:0.4")
     assert saved[-1].axes[0].get_ylim() == pytest.approx((0.401, 0.199))

@@ -120,6 +120,7 @@ def test_full_agrees_with_a_point_source_corrected_for_spreading_and_moveout():
 
 
 @pytest.mark.parametrize("physics", ["zoeppritz", "aki_richards", "shuey"])
+@pytest.mark.filterwarnings("ignore:.*primaries of thin beds")  # bruges has the same error
 def test_the_convolved_gathers_of_a_real_well_agree_with_bruges(data, physics):
     reflection = pytest.importorskip("bruges.reflection")
     log = np.genfromtxt(data / "las" / "qsiwell2.csv", delimiter=",", names=True)

@@ -11,7 +11,7 @@ from wavesim.survey.gathers.gather import Gather
 
 _AGC_FLOOR = 1e-3  # of a trace's largest RMS. Synthetics have no noise, so AGC would amplify their rounding error.
 _CELLS = 40  # along each axis of a gather, in which events are counted
-_FAINTEST = 1e-4  # the weakest event, as a fraction of the gather's peak
+_FAINTEST = 5e-4  # the weakest event, as a fraction of the clip with no gain
 _VISIBLE, _WELL_SEEN = 0.01, 0.3  # as fractions of the clip: the weakest event that shows, and the median's after gain
 _STRONG, _SOME = 0.05, 0.05  # an event's fraction of its gained trace's peak, and the fraction of traces with one
 
@@ -51,11 +51,11 @@ class Display:
             return cls()
         amplitude = np.abs(finite_or_zero(gather.data[:: -(-len(gather) // _CELLS)]))
         starts = np.linspace(0, gather.shape[1], _CELLS, endpoint=False).astype(int)
-        peaks = np.maximum.reduceat(amplitude, starts, axis=1)
+        peaks, clip = np.maximum.reduceat(amplitude, starts, axis=1), cls().clip(amplitude)
         # An event is a peak in time, as neither the onset nor the long tail of a wavelet is.
-        is_event = (peaks > _FAINTEST * peaks.max()) & (np.diff(np.sign(np.diff(peaks, prepend=0, append=0))) < 0)
+        is_event = (peaks > _FAINTEST * clip) & (np.diff(np.sign(np.diff(peaks, prepend=0, append=0))) < 0)
         time = np.abs(gather.time[starts]) + gather.interval * gather.shape[1] / _CELLS / 2
-        shown = np.minimum(cls().clip(amplitude), peaks.max(axis=1, keepdims=True))
+        shown = np.minimum(clip, peaks.max(axis=1, keepdims=True))
         is_hidden, gained = is_event & (peaks < _VISIBLE * shown), peaks * time**2
         if (is_hidden & (gained > _STRONG * gained.max(axis=1, keepdims=True))).any(axis=1).mean() < _SOME:
             return cls()

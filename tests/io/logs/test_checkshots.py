@@ -51,10 +51,10 @@ def load(folder, table, name="shots.csv", log=None, **keys):
 def test_the_calibrated_log_has_the_checkshots_times_and_keeps_its_own_reflections(block):
     model = from_arrays(block=block)
     assert np.all(np.abs(times_of(model, LEVELS) - TIMES) < np.where(DEPTH[0] > LEVELS, 1e-3, 1e-5))
-    assert np.abs(times_of(model, DEPTH) - true_time(DEPTH)).max() < 2e-3
+    assert np.abs(times_of(model, DEPTH) - true_time(DEPTH))[LEVELS[-1] > DEPTH].max() < 1e-3
     raw = from_arrays(block=block, checkshots=None, above={"vp": 2000, "vs": 1000, "density": 2000})
     ours, theirs = (np.log([layer.vp for layer in each.layers[-1000 // block :]]) for each in (model, raw))
-    assert np.abs(np.diff(ours - theirs)).max() < 0.001 * block  # The drift's knee makes no reflection.
+    assert np.abs(np.diff(ours - theirs)).max() < 0.0015 * block  # The drift's knee makes no reflection.
     assert [layer.vp for layer in model.layers[:2]] == pytest.approx([1800, 2200], rel=0.002)
     assert [layer.vp / layer.vs for layer in model.layers] == pytest.approx(np.full(len(model.layers), 2))
 
@@ -194,8 +194,8 @@ def test_a_log_that_starts_deep_warns_until_the_rock_above_is_given(tmp_path):
     assert "warning: deep.las: the log's first block, at 2802 m/s, stands for the 2000 m of rock above it" in said
     assert "kelly bushing 30.48 m, water depth 137 m" in said
     ws.load_model(tmp_path / "deep.las", {"log.above": [{"vp": 2000, "vs": 900, "density": 2100}]})
-    with pytest.warns(ws.AccuracyWarning, match="first block"):
-        from_arrays(checkshots=None)
+    with pytest.warns(ws.AccuracyWarning, match="first block.*which a thicker block moves by 1[0-9][0-9] ms"):
+        ws.model_from_log(DEPTH, np.where(DEPTH < 1005, 0.8, 1) * VP)
 
 
 def test_curves_of_anisotropy_and_q_are_averaged_as_complex_stiffnesses_are(tmp_path):

@@ -7,6 +7,8 @@ from helpers import ROOT, A, B, by, by_reflectivity, shot, worst_misfit
 
 import wavesim as ws
 
+# These logs start deep, and their times are not used. test_checkshots.py tests that warning.
+pytestmark = pytest.mark.filterwarnings("ignore:.*the log's first block")
 FOOT = 0.3048
 DEPTH = 900 + 0.25 * np.arange(801)  # holds 999.25
 IS_B = (DEPTH // 7) % 2

@@ -111,6 +111,10 @@ def calibrated(
     del layers[-1]["thickness"]
     change = f"speeds by {factors.min() - 1:+z.1%} to {factors.max() - 1:+z.1%}"
     notes.append(f"the checkshots change the log's {change}, and its time by {1e3 * np.ptp(drift.applied):.1f} ms")
+    if edges[-1] - shots.depth[-1] > 2 * _THINNEST:
+        notes.append(
+            f"the checkshots end at z = {shots.depth[-1]:.6g} m, and the sonic log below that is not corrected"
+        )
     cover, knots = [], Checkshots(edges[:0], times[:0])
     if has_overburden:
         knots = _overburden_knots(shots, (floor, floor_time), (edges[0], times[0]))
@@ -159,7 +163,7 @@ def _drift(shots: Checkshots, edges: FloatArray, sonic: FloatArray, is_pinned: b
     knots, values = levels, measured
     if is_pinned:
         knots, values = np.append(edges[0], levels[levels > edges[0]]), np.append(0, measured[levels > edges[0]])
-    z = np.linspace(edges[0], edges[-1], int(5 * np.ptp(edges) / _SMOOTHING) + 2)
+    z = np.linspace(edges[0], edges[-1], int(np.ptp(edges)) + 2)  # about 1 m apart
     smooth, width = np.zeros(len(z)), _SMOOTHING / (z[1] - z[0])
     for _ in range(_PASSES):
         left = np.interp(z, knots, values - np.interp(knots, z, smooth))

@@ -44,7 +44,8 @@ EXTRA_CURVES = {
     "qs": (1, np.inf),
 }
 LIMITS |= EXTRA_CURVES
-_LONGEST_GUESS = 250.0  # m of overburden that the log's first block may fill without a warning
+# The log's first block may fill this much overburden [m] unwarned, if its neighbours' time for it is within this [s].
+_LONGEST_GUESS, _LARGEST_CHANGE = 1500.0, 0.02
 _LEAST_VP_VS, _USUAL_VP_VS = 1.2, 2.0
 # A spike is one or two samples that lie this factor beyond all others in the window, in a log finer than this [m].
 _SPIKE_FACTOR, _SPIKE_WINDOW, _COARSEST_DESPIKED = 1.35, 15, 1.0
@@ -149,7 +150,7 @@ class WellLog:
             top, base, (weighed[0], weighed[-1]) if len(weighed) and np.ptp(weighed) else (top, base)
         )
         if shots is None:
-            return BlockedLog([*cover, *blocks], logged, notes, _overburden_warnings(cover, blocks[0], logged.top))
+            return BlockedLog([*cover, *blocks], logged, notes, _overburden_warnings(cover, blocks, z))
         first = int(np.searchsorted(z[1:], 0.0, "right"))
         with errors_under("checkshots"):
             in_z = shots._replace(depth=shots.depth - blocking.datum)
@@ -502,14 +503,20 @@ def _place_blocks(
     return cover, blocks, z
 
 
-def _overburden_warnings(cover: list[dict[str, Any]], first: dict[str, Any], top: float) -> list[str]:
-    """Return a warning if a log's `first` block fills a thick gap from its `top` [m] up to its `cover` of layers."""
-    gap = top - _fill_down_to(top, cover)[1]
-    if gap <= _LONGEST_GUESS:
+def _overburden_warnings(cover: list[dict[str, Any]], blocks: list[dict[str, Any]], z: FloatArray) -> list[str]:
+    """Return a warning if the first of a log's `blocks`, between the depths `z` [m], decides its times too much.
+
+    It fills the gap up to the `cover` of layers. That matters if the gap is very thick, or if the next few blocks would
+    give it another time.
+    """
+    gap = z[0] - _fill_down_to(z[0], cover)[1]
+    vp = np.sqrt([each["c33"] / each["density"] for each in blocks[: max(np.searchsorted(z, z[0] + _LONG_GAP), 1)]])
+    change = 2 * gap * abs(1 / vp[0] - np.mean(1 / vp))
+    if gap <= _LONGEST_GUESS and change <= _LARGEST_CHANGE:
         return []
-    vp = np.sqrt(first["c33"] / first["density"])
-    problem = f"the log's first block, at {vp:.0f} m/s, stands for the {gap:.0f} m of rock above it"
-    effect = f"so {2 * gap / vp:.2f} s of every two-way time is a guess, which changes with block"
+    problem = f"the log's first block, at {vp[0]:.0f} m/s, stands for the {gap:.0f} m of rock above it"
+    effect = f"so {2 * gap / vp[0]:.2f} s of every two-way time is a guess"
+    effect += f", which a thicker block moves by {1e3 * change:.0f} ms" * bool(change > 0.001)
     return [f"{problem}, {effect}; give checkshots, or end the layers `above` with that rock and no thickness"]
 
 

@@ -1,5 +1,7 @@
 """Tying a well to seismic data: the public function, the checks on its arguments, and the choice of traces."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -32,7 +34,7 @@ _MOST_TRACES = 101  # of a stack, among which the best match is sought
 _SHORTEST_WINDOW = 4.0  # mean periods
 _LONGEST_WAVELET = 0.12, 4.0  # by default, in s or in mean periods, whichever is longer
 _WORTHWHILE = 0.1  # the fraction of the cross-validated misfit that leaving out the overburden must gain
-_CODA = 0.06  # s of a default window beyond the interfaces of a model that is not a log
+_CODA = 0.06  # s, how far a reflection reaches, for a default window
 
 
 class _TieRequest(Spec):
@@ -156,6 +158,7 @@ def _window(given: _TieRequest, seismic: Gather, asked: Window, notes: list[str]
     profile = VelocityField(given.model).at(0.0)
     if logged := logged_interval_of(given.model):
         top, base, first, last = profile.time(np.array([logged.top, logged.base, *logged.complete]))
+        first = max(first, top + min(_CODA, 0.15 * (last - top)))  # The top of a log is no real reflector.
     else:
         top, base = first, last = profile.time(depths[[0, -1]]) + np.array([-_CODA, _CODA])
     first, last = first if asked.start is None else asked.start, last if asked.end is None else asked.end

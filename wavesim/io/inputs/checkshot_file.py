@@ -34,7 +34,7 @@ _WANTED = "a depth (MD, TVD or TVDSS) and a time (OWT or TWT); or name yours wit
 _SLOWEST = 50.0  # m/s; if depth over time is less, the times are in ms
 
 
-class _Columns(Spec):
+class _ColumnChoices(Spec):
     """An optional text for each column of a checkshot table: the user's choice of its name, or of its unit."""
 
     depth: str | None = None
@@ -44,8 +44,8 @@ class _Columns(Spec):
 class CheckshotFile(TableFile):
     """The keys of `log.checkshots`: the file, its columns' names and units, and whether its times are `one_way`."""
 
-    curves: _Columns = Field(default_factory=_Columns)
-    units: _Columns = Field(default_factory=_Columns)
+    curves: _ColumnChoices = Field(default_factory=_ColumnChoices)
+    units: _ColumnChoices = Field(default_factory=_ColumnChoices)
     one_way: bool | None = None
 
 
