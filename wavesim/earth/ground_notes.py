@@ -22,17 +22,11 @@ def sign_warnings(model: Model) -> list[str]:
     if model.grid is not None:
         return []
     for index, (layer, base) in enumerate(zip(model.layers, layered_model_of(model).interfaces, strict=False)):
-        if (
-            layer.base is not None
-            and (lowest := max(z for _, z in layer.base)) < 0
-            and not base.reaches_below(surface_of(model))
-        ):
-            place = (
-                f"lies wholly above {'z = 0' if model.surface is None else 'the ground'}, at {lowest:.6g} m or higher"
-            )
-            advice = (
-                'z is positive down, so if those values are positive up, head their column "elevation" or negate them'
-            )
+        lowest = max((z for _, z in layer.base or ()), default=0.0)
+        if lowest < 0 and not base.reaches_below(surface_of(model)):
+            top = "z = 0" if model.surface is None else "the ground"
+            place = f"lies wholly above {top}, at {lowest:.6g} m or higher"
+            advice = 'z is positive down; if those values are positive up, negate them or head their column "elevation"'
             return [f"{layer_key(model, index)}.base {place}, so a free surface leaves that layer out; {advice}"]
     return []
 

@@ -246,10 +246,8 @@ def _offsets_at(cmp: Gather, velocity: StackingVelocity, angles: FloatArray) -> 
     interval = np.sqrt(np.maximum(squared, SLOWEST**2))
     sine = np.sin(angles)[:, None] * speeds[0] / interval  # p v
     # Under faster rock, an angle may need a ray that cannot get through it.
-    fastest = np.maximum.accumulate(interval)
-    is_reached = (
-        np.sin(angles)[:, None] * fastest <= np.maximum(_STEEPEST_SINE, np.sin(angles))[:, None] * interval * 1.000001
-    )
+    own, contrast = np.sin(angles)[:, None], np.maximum.accumulate(interval) / interval
+    is_reached = own * contrast <= np.maximum(_STEEPEST_SINE, own) + 1e-6
     cosine = is_reached * np.sqrt(np.maximum(1 - sine**2, 0))
     return np.divide(speeds[0] * time[0] * sine, cosine, out=np.full(sine.shape, np.inf), where=cosine > 0)
 

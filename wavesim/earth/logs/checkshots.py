@@ -112,21 +112,15 @@ def calibrated(
     change = f"speeds by {factors.min() - 1:+z.1%} to {factors.max() - 1:+z.1%}"
     notes.append(f"the checkshots change the log's {change}, and its time by {1e3 * np.ptp(drift.applied):.1f} ms")
     if edges[-1] - shots.depth[-1] > 2 * _THINNEST:
-        notes.append(
-            f"the checkshots end at z = {shots.depth[-1]:.6g} m, and the sonic log below that is not corrected"
-        )
+        notes.append(f"the checkshots end at z = {shots.depth[-1]:.6g} m, and the sonic below that is not corrected")
     cover, knots = [], Checkshots(edges[:0], times[:0])
     if has_overburden:
         knots = _overburden_knots(shots, (floor, floor_time), (edges[0], times[0]))
         cover = _overburden(knots, filler, blocks[0])
         what = "the speeds of the last layer above the log" if filler else "the rock above the log"
-        notes.append(
-            f"the checkshots give {what}, as {counted(len(cover), 'layer')}, and {times[0]:.4f} s at the log's top"
-        )
+        notes.append(f"the checkshots give {what}, as {counted(len(cover), 'layer')} down to {times[0]:.4f} s")
         if not above and not filler and _SEA[0] < 2 * knots.depth[1] / knots.time[1] < _SEA[1]:
-            notes.append(
-                f"its top {knots.depth[1]:.0f} m are taken as rock; if they are the sea, give that under above"
-            )
+            notes.append(f"the top {knots.depth[1]:.0f} m are taken as rock; if they are sea, give it under above")
     found = Checkshots(*np.hstack([known, knots, (edges, times)]))
     warnings += _misfit_warnings(found, shots, floor, notes)
     from_top = Drift(drift.levels, drift.measured - drift.applied[0], edges, drift.applied - drift.applied[0])
@@ -160,17 +154,18 @@ def _drift(shots: Checkshots, edges: FloatArray, sonic: FloatArray, is_pinned: b
     levels, slowness = shots.depth[is_inside], np.diff(sonic) / np.diff(edges)
     beyond = (levels - levels.clip(edges[0], edges[-1])) * np.where(levels < edges[0], slowness[0], slowness[-1])
     measured = shots.time[is_inside] - np.interp(levels, edges, sonic) - beyond
-    knots, values = levels, measured
+    # Against the sonic's time, a steady drift scales all speeds alike, and so changes no reflection coefficient.
+    knots, values = np.interp(levels, edges, sonic), measured
     if is_pinned:
-        knots, values = np.append(edges[0], levels[levels > edges[0]]), np.append(0, measured[levels > edges[0]])
-    z = np.linspace(edges[0], edges[-1], int(np.ptp(edges)) + 2)  # about 1 m apart
-    smooth, width = np.zeros(len(z)), _SMOOTHING / (z[1] - z[0])
+        knots, values = np.append(sonic[0], knots[levels > edges[0]]), np.append(0, measured[levels > edges[0]])
+    time, step = np.linspace(sonic[0], sonic[-1], int(np.ptp(edges)) + 2, retstep=True)  # about 1 m apart
+    smooth = np.zeros(len(time))
     for _ in range(_PASSES):
-        left = np.interp(z, knots, values - np.interp(knots, z, smooth))
-        smooth += gaussian_filter1d(left, min(width, len(z)), mode="nearest")
-    applied = np.interp(edges, z, smooth)
+        left = np.interp(time, knots, values - np.interp(knots, time, smooth))
+        smooth += gaussian_filter1d(left, _SMOOTHING, mode="nearest")
+    applied = np.interp(sonic, time, smooth)
     if is_pinned:
-        applied -= applied[0] * np.exp(-(edges - edges[0]) / _SMOOTHING)
+        applied -= applied[0] * np.exp((sonic[0] - sonic) / (_SMOOTHING * step))
     return Drift(levels, measured, edges, applied)
 
 
@@ -186,12 +181,9 @@ def _correction_warnings(factors: FloatArray, edges: FloatArray) -> list[str]:
     if not len(doubtful := np.flatnonzero(sizes > _DOUBTFUL)):
         return []
     place = f"between z = {edges[doubtful[0]]:.6g} and {edges[doubtful[-1] + 1]:.6g} m"
-    problem = (
-        f"the checkshots change the log's speed by up to {factors[worst] - 1:+.0%} {place}, which is more than drift"
-    )
-    return [
-        f"{problem}, so reflections there are doubtful; check those levels, or leave out a bad sonic with top or base"
-    ]
+    problem = f"the checkshots change the log's speed by up to {factors[worst] - 1:+.0%} {place}"
+    advice = "check those levels, or leave out a bad sonic with top or base"
+    return [f"{problem}, which is more than drift, so reflections there are doubtful; {advice}"]
 
 
 def _overburden_knots(shots: Checkshots, top: tuple[float, float], base: tuple[float, float]) -> Checkshots:

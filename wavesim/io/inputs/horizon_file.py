@@ -125,9 +125,9 @@ def read_horizon(value: Any, folder: Path, key: str, section: MapSection) -> tup
             columns = _columns(table, notes)
             is_map = "x" not in columns
             place = columns["x"] + 0j if "x" in columns else columns["east"] + 1j * columns["north"]
-        x = (section if is_map else MapSection()).x_of(
-            place, given if is_map else given.replace(azimuth=None), must_rise, notes
-        )
+        if not is_map:  # Its x is along the section already, and only x0 can move it.
+            section, given = MapSection(), given.replace(azimuth=None)
+        x = section.x_of(place, given, must_rise, notes)
         if must_rise and table:
             _require_rising(x, table)
         z = _depths(columns, given.datum_elevation, notes)
