@@ -42,7 +42,7 @@ class Display:
 
     @classmethod
     def suited_to(cls, gather: Gather) -> "Display":
-        """Return the default display for a gather, with gain if its late events would be too faint to see to see.
+        """Return the default display for a gather, with gain if its late events would be too faint to see without it.
 
         Gain is needed if events that are hidden would be strong once multiplied by time squared, which roughly undoes
         spreading and absorption. It is the power of time that makes the events most alike, with a clip that shows them.
