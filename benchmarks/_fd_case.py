@@ -6,8 +6,8 @@ import numpy as np
 
 from wavesim.jit.lanes import LANES
 from wavesim.solvers.fd.stepper import LeapfrogCoefficients, LeapfrogStepper, Operators
-from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
-from wavesim.solvers.staggered.points import Probe, stencils
+from wavesim.solvers.staggered.grid import VZ, Axis, StaggeredGrid
+from wavesim.solvers.staggered.points import ProbeTable, stencils
 from wavesim.solvers.staggered.sampled_model import GridLayout, Physics, SampledModel
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 from wavesim.survey.wavelets.spectra import DampedTransform
@@ -40,8 +40,8 @@ def case(size: int, threads: int) -> tuple[LeapfrogStepper, SampledModel]:
     model = SampledModel.of(layout, PHYSICS, _blocks(size))
     coefficients = LeapfrogCoefficients(model, Operators(_TAYLOR, _TAYLOR, []), COURANT, None)
     time_axis = LeapfrogTimeAxis(COURANT, STEPS_A_SAMPLE, 100_000, DampedTransform(0, 1, 1, 1))
-    line = stencils(layout, [(Probe("vz", 0, 50.0), x) for x in np.linspace(50, size - 50, RECEIVERS)])
-    source = stencils(layout, [(Probe("vz", 0, size / 2), size / 2)])
+    line = stencils(layout, ProbeTable.of(VZ, np.linspace(50, size - 50, RECEIVERS), 50.0))
+    source = stencils(layout, ProbeTable.of(VZ, size / 2, size / 2))
     return LeapfrogStepper(
         coefficients, time_axis, source, np.zeros((time_axis.steps, 1), np.float32), line, threads
     ), model

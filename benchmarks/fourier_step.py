@@ -12,8 +12,8 @@ import wavesim as ws
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.pseudospectral.scheme import design
 from wavesim.solvers.pseudospectral.stepper import RungeKuttaStepper
-from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
-from wavesim.solvers.staggered.points import Probe, stencils
+from wavesim.solvers.staggered.grid import VZ, Axis, StaggeredGrid
+from wavesim.solvers.staggered.points import ProbeTable, stencils
 from wavesim.solvers.staggered.sampling.layered import sample_layered
 
 THREADS = min(2, numba.config.NUMBA_NUM_THREADS)
@@ -37,7 +37,7 @@ def stepper_of(size: int) -> RungeKuttaStepper:
     planned = design(setup, THREADS)
     scheme = replace(planned.scheme, grid_plan=replace(planned.grid_plan, grid=grid))
     model = sample_layered(setup.rock.layered, planned.attenuation, grid, False, np.dtype(np.float32))
-    dt, point = scheme.cfl_limit(model), stencils(model.layout, [(Probe("vz", 0, width / 2), width / 2)])
+    dt, point = scheme.cfl_limit(model), stencils(model.layout, ProbeTable.of(VZ, width / 2, width / 2))
     launch = scheme.launcher(setup, model, dt)
     del model
     stepper = launch(scheme.time_axis(setup.waves, dt), point, np.zeros((0, 4, 1), np.float32), point, THREADS)

@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""Names for the array types in signatures, and a quick way to find the distinct rows of a table."""
 
 from typing import Any, TypeAlias
 
@@ -13,3 +13,17 @@ Array: TypeAlias = NDArray[Any]
 # A real or complex number, or an array of them that broadcasts against the other arguments.
 Values: TypeAlias = Any
 Span = tuple[float, float]  # the lowest and highest x or z [m]
+
+
+def distinct_rows(*columns: Array) -> tuple[IntArray, IntArray]:
+    """Return the index of one row of each distinct kind in a table, in sorted order, and each row's place among those.
+
+    It does the work of `np.unique` along an axis, several times as fast.
+    """
+    order = np.lexsort(columns[::-1])
+    is_new = np.arange(len(order)) == 0
+    for column in columns:
+        is_new[1:] |= column[order[1:]] != column[order[:-1]]
+    place = np.empty_like(order)
+    place[order] = np.cumsum(is_new) - 1
+    return order[is_new], place

@@ -9,6 +9,7 @@ from wavesim.arrays import Array, BoolArray, FloatArray, IntArray, Values
 from wavesim.earth.grids.grid import Cells, Grid, cells_of, column_chunks, material_at, refuse_cell
 from wavesim.earth.layers.interface import Interface
 from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.layers.transects import Transects
 from wavesim.earth.rock.attenuation import Attenuation
 from wavesim.earth.rock.material import Q_KEYS, given_stiffness
 from wavesim.earth.rock.medium import Medium, ViscoelasticMedium, calibrate
@@ -81,11 +82,11 @@ class GriddedModel:
         except InputError as error:
             refuse_cell(self.grid, error, i, j)
 
-    def stiffness(self, cells: Cells, frequency: float) -> Stiffness:
+    def stiffness(self, cells: Cells, frequency: Values) -> Stiffness:
         """Return the stiffness [Pa] of grid cells at `frequency` [Hz], in the frames of their symmetry axes.
 
-        `cells` holds arrays of their properties (vp, density and so on) by name. The moduli are arrays of that shape,
-        and are complex if any cell attenuates.
+        `cells` holds arrays of their properties (vp, density and so on) by name. The moduli are arrays of that shape.
+        If any cell attenuates they are complex, and are broadcast with the frequency.
         """
         given = given_stiffness(cells)
         inverse_q = {key: 1 / cells[key] for key in Q_KEYS if key in cells}
@@ -101,23 +102,32 @@ class GriddedModel:
             return by_qp
         # An infinite qp means lossless dilatation, as a missing one does.
         by_dilatation = calibrate(medium, None, 1e-7).stiffness(frequency)
-        return Stiffness(*np.where(of_p > 0, by_qp, by_dilatation))._replace(density=given.density)
+        return Stiffness(given.density, *np.where(of_p > 0, by_qp.moduli, by_dilatation.moduli))
 
-    def layers_at(self, x: float, z: float, reach: float = np.inf) -> LayeredModel:
-        """Approximate the grid's column at `x` [m] by flat layers, over the depths `z` - `reach` to `z` + `reach` [m].
+    def number_at(self, x: Values, z: Values) -> IntArray:
+        """Return the number of the cell that holds each point [m], which is its column times nz plus its row."""
+        return self.column_at(x) * self.grid.nz + self.row_at(z)
+
+    def transects(self, x: FloatArray, z: FloatArray, reach: float) -> Transects:
+        """Approximate the grid's column at each point (`x`, `z`) [m] by flat layers, to `reach` [m] above and below it.
 
         Only strong contrasts between cells become interfaces, at most the 100 strongest. Each layer takes the medium
-        of its cell nearest to `z`.
+        of its cell nearest to the point, and is numbered as by `number_at`.
         """
-        i, here = int(self.column_at(x)), int(self.row_at(z))
-        top, bottom = self.row_at(np.array([z - reach, z + reach])).tolist()
-        contrast = _contrasts(given_stiffness(cells_of(self.grid, i, slice(top, bottom + 1))), axis=0)
-        strongest = np.argsort(-contrast, kind="stable")[:_MOST_INTERFACES]
-        least = _STRONG_CONTRAST * _log_range(given_stiffness(cells_of(self.grid, i, self.rows)))
-        below = top + 1 + np.sort(strongest[contrast[strongest] > least])
-        rows = np.clip(here, np.append(top, below), np.append(below - 1, bottom))
-        interfaces = (Interface.level((row - 0.5) * self.grid.dz) for row in below)
-        return LayeredModel(tuple(self.medium_at(i, int(row)) for row in rows), tuple(interfaces))
+        i, top, bottom = self.column_at(x)[:, None], self.row_at(z - reach), self.row_at(z + reach)
+        rows = np.minimum(top[:, None] + np.arange((bottom - top).max() + 1), bottom[:, None])
+        contrast = _contrasts(given_stiffness(cells_of(self.grid, i, rows)), axis=1)
+        np.put_along_axis(contrast, np.argsort(-contrast, kind="stable")[:, _MOST_INTERFACES:], 0, axis=1)
+        columns, which = np.unique(i.ravel(), return_inverse=True)
+        least = _STRONG_CONTRAST * _log_range(given_stiffness(cells_of(self.grid, columns, self.rows)))[which, None]
+        depths = (rows[:, 1:] - 0.5) * self.grid.dz
+        return Transects.of_samples(i * self.grid.nz + rows, contrast > least, depths, self.row_at(z) - top)
+
+    def layers_at(self, x: float, z: float, reach: float = np.inf) -> LayeredModel:
+        """Return the flat layers that `transects` finds at one point (`x`, `z`) [m], as a layered model."""
+        found = self.transects(np.array([x]), np.array([z]), reach)
+        media = (self.medium_at(*divmod(number, self.grid.nz)) for number in found.stack)
+        return LayeredModel(tuple(media), tuple(map(Interface.level, found.depth)))
 
     @property
     def extremes(self) -> tuple[Medium, ...]:
@@ -134,7 +144,7 @@ class GriddedModel:
         It is measured among the slowest, fastest, most attenuating and most anisotropic cells, and scales the
         thresholds at which a jump between cells counts as an interface.
         """
-        return _log_range(Stiffness(*np.abs([each.stiffness(1.0) for each in self.extremes]).T))
+        return float(_log_range(Stiffness(*np.abs([each.stiffness(1.0) for each in self.extremes]).T)))
 
     @property
     def strong_step(self) -> float:
@@ -221,14 +231,14 @@ class _Statistics:
     fluid_fraction: FloatArray
 
 
-def _log_range(c: Stiffness) -> float:
+def _log_range(c: Stiffness) -> FloatArray:
     """Return the overall contrast among media: the greatest log(max / min) of density, c11, c33 or c55.
 
-    `c` holds arrays with one value for each medium. A fluid's c33 stands in for its c55. The result is clipped to the
-    range 0.01 to 1.
+    `c` holds arrays with the media along their last axis. A fluid's c33 stands in for its c55. The result is clipped to
+    the range 0.01 to 1.
     """
     values = np.broadcast_arrays(c.density, c.c11, c.c33, np.where(c.c55 == 0, c.c33, c.c55))
-    return float(np.clip(max(np.ptp(np.log(each)) for each in values), 0.01, 1))
+    return np.clip(np.max([np.ptp(np.log(each), axis=-1) for each in values], axis=0), 0.01, 1)
 
 
 def diagonal_modulus(c: Stiffness) -> FloatArray:

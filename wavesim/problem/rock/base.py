@@ -1,7 +1,6 @@
 """The questions that the solvers ask about the rock of one shot, whether it is given as layers or as a grid."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
@@ -11,6 +10,7 @@ import numpy as np
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Span, Values
 from wavesim.earth.layers.interface import Interface
 from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.layers.transects import Transects
 from wavesim.earth.rock.medium import Medium
 from wavesim.earth.rock.stiffness import Stiffness, speed_range, static_decays
 from wavesim.problem.shot_geometry import ShotGeometry
@@ -18,7 +18,7 @@ from wavesim.survey.source import Source, is_pure_sh
 from wavesim.survey.wavelets.pulse import Pulse
 
 EVERYWHERE = (-np.inf, np.inf)
-_ALONG_NORMAL = 64  # samples per cell in `Rock.layers_across`
+_ALONG_NORMAL = 64  # samples per cell in `Rock.transects_across`
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +194,17 @@ class Rock(ABC):
         """
 
     @abstractmethod
+    def transects_down(self, x: FloatArray, z: FloatArray, reach: float) -> Transects:
+        """Return the layers within `reach` [m] above and below each of the points (`x`, `z`) [m]. Depths are z."""
+
+    @abstractmethod
+    def stiffness_of(self, media: IntArray, frequency: ComplexArray) -> tuple[Stiffness, FloatArray]:
+        """Return the stiffness at each `frequency` [Hz], and the tilt [degrees], of the `media` that transects number.
+
+        All have the shape (media, 1), except that the moduli are (media, frequencies) and complex if any attenuates.
+        """
+
+    @abstractmethod
     def depth_ranges(self) -> DepthRanges:
         """Summarise the model by depth: the lowest speed, highest speed and fluid fraction of each layer or grid row.
 
@@ -216,12 +227,16 @@ class Rock(ABC):
         """
 
     @abstractmethod
-    def _changes_along(self, x: FloatArray, z: FloatArray) -> BoolArray:
-        """Whether the earth model has an interface between each pair of consecutive points (`x`, `z`) [m] on a line."""
+    def _numbers_at(self, x: FloatArray, z: FloatArray) -> IntArray:
+        """Return the number of the medium at each point (`x`, `z`) [m]: that of its layer or of its cell."""
 
     @abstractmethod
-    def _media_at(self, x: FloatArray, z: FloatArray) -> Iterable[Medium]:
-        """Return the earth model's material (its density, stiffness and Q) at each point (`x`, `z`) [m]."""
+    def _differ(self, one: IntArray, other: IntArray) -> BoolArray:
+        """Whether there is an interface between each pair of neighbouring media, whose numbers are not the same."""
+
+    @abstractmethod
+    def _medium(self, number: int) -> Medium:
+        """Return the medium that has this `number`."""
 
     @cached_property
     def _materials(self) -> Materials:
@@ -315,19 +330,27 @@ class Rock(ABC):
         found = Contacts(*np.hstack([np.zeros((4, 0)), *self._sampled_contacts(along, down, spacing, least_dip)]))
         return found.where(found.z >= self.surface.depth(found.x)) if self.has_free_top else found
 
-    def layers_across(self, x: float, z: float, dip: float, cell: float, cells: int) -> LayeredModel:
-        """Return a 1-D layered profile of the earth model, taken at right angles to beds that dip by `dip` [rad].
+    def transects_across(
+        self, x: FloatArray, z: FloatArray, dip: FloatArray, cell: FloatArray, cells: int
+    ) -> Transects:
+        """Return the layers along lines through the points (`x`, `z`) [m], at right angles to beds of this `dip` [rad].
 
-        The profile's depth 0 is the point (`x`, `z`) [m]. It is sampled to a distance of `cells` grid cells, each of
-        size `cell` [m], on either side of that point.
+        Depths count from the point. Each line is sampled for `cells` grid cells, of size `cell` [m], on either side.
         """
         middle = cells * _ALONG_NORMAL
-        distance = cell * np.arange(-middle, middle + 1) / _ALONG_NORMAL
-        across, down = x - distance * np.sin(dip), z + distance * np.cos(dip)
-        firsts = 1 + np.flatnonzero(self._changes_along(across, down))
-        nearest = np.clip(middle, np.append(0, firsts), np.append(firsts - 1, 2 * middle))
-        interfaces = map(Interface.level, distance[firsts] - cell / (2 * _ALONG_NORMAL))
-        return LayeredModel(tuple(self._media_at(across[nearest], down[nearest])), tuple(interfaces))
+        distance = cell[:, None] * np.arange(-middle, middle + 1) / _ALONG_NORMAL
+        media = self._numbers_at(
+            x[:, None] - distance * np.sin(dip)[:, None], z[:, None] + distance * np.cos(dip)[:, None]
+        )
+        changes = media[:, 1:] != media[:, :-1]
+        changes[changes.nonzero()] = self._differ(media[:, :-1][changes], media[:, 1:][changes])
+        depths = distance[:, 1:] - cell[:, None] / (2 * _ALONG_NORMAL)
+        return Transects.of_samples(media, changes, depths, np.full(len(x), middle))
+
+    def layers_across(self, x: float, z: float, dip: float, cell: float, cells: int) -> LayeredModel:
+        """Return the layers that `transects_across` finds at one point, as a flat model whose depth 0 is that point."""
+        found = self.transects_across(np.array([x]), np.array([z]), np.array([dip]), np.array([cell]), cells)
+        return LayeredModel(tuple(map(self._medium, found.stack)), tuple(map(Interface.level, found.depth)))
 
 
 def log_properties(c: Stiffness, is_sh: bool) -> list[FloatArray]:

@@ -1,19 +1,19 @@
 """The rock of one shot in a gridded model. `Rock` in `base.py` describes the methods."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from wavesim.arrays import BoolArray, FloatArray, Span
-from wavesim.earth.grids.grid import cells_of, column_chunks
+from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Span
+from wavesim.earth.grids.grid import Cells, cells_of, column_chunks
 from wavesim.earth.grids.gridded_model import GriddedModel, is_fluid_at
 from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.layers.transects import Transects
 from wavesim.earth.rock.material import given_stiffness
 from wavesim.earth.rock.medium import Medium
-from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness, isotropic_where
 from wavesim.problem.rock.base import EVERYWHERE, CellSummary, DepthRanges, Materials, Rock, log_properties
 from wavesim.problem.shot_geometry import ShotGeometry
 
@@ -63,6 +63,14 @@ class GriddedRock(Rock):
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
         return self.gridded.layers_at(x, z, reach)
 
+    def transects_down(self, x: FloatArray, z: FloatArray, reach: float) -> Transects:
+        return self.gridded.transects(x, z, reach)
+
+    def stiffness_of(self, media: IntArray, frequency: ComplexArray) -> tuple[Stiffness, FloatArray]:
+        cells = self._cells(media[:, None])
+        tilt = np.where(isotropic_where(given_stiffness(cells)), 0.0, cells.get("tilt", 0.0))
+        return self.gridded.stiffness(cells, frequency), tilt
+
     def depth_ranges(self) -> DepthRanges:
         gridded = self.gridded
         slowest, fastest = gridded.slowest_by_row(self.source.is_sh), gridded.fastest_by_row
@@ -93,12 +101,19 @@ class GriddedRock(Rock):
     def _sampled_contacts(self, along: Span, down: Span, spacing: float, least_dip: float) -> list[FloatArray]:
         return _between_cells(self.gridded.within(along, down), spacing, self.gridded.sharp_step)
 
-    def _changes_along(self, x: FloatArray, z: FloatArray) -> BoolArray:
-        steps = np.abs(np.diff(log_properties(self.stiffness_at(x, z), self.source.is_sh)))
-        return steps.max(axis=0) > self.gridded.strong_step
+    def _numbers_at(self, x: FloatArray, z: FloatArray) -> IntArray:
+        return self.gridded.number_at(x, z)
 
-    def _media_at(self, x: FloatArray, z: FloatArray) -> Iterable[Medium]:
-        return map(self.gridded.medium_at, self.gridded.column_at(x), self.gridded.row_at(z))
+    def _differ(self, one: IntArray, other: IntArray) -> BoolArray:
+        logs = log_properties(given_stiffness(self._cells(np.column_stack([one, other]))), self.source.is_sh)
+        return np.abs(np.diff(logs)).max(axis=(0, 2)) > self.gridded.strong_step
+
+    def _medium(self, number: int) -> Medium:
+        return self.gridded.medium_at(*divmod(number, self.gridded.grid.nz))
+
+    def _cells(self, numbers: IntArray) -> Cells:
+        """Return the properties of the cells that have these `numbers`, by name."""
+        return cells_of(self.gridded.grid, *np.divmod(numbers, self.gridded.grid.nz))
 
 
 def _between_cells(gridded: GriddedModel, spacing: float, least_step: float) -> list[FloatArray]:

@@ -1,13 +1,13 @@
 """The rock of one shot in a layered model. `Rock` in `base.py` describes the methods."""
 
-from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
 
-from wavesim.arrays import BoolArray, FloatArray, IntArray, Span
+from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Span
 from wavesim.earth.layers.interface import Interface, distance_to_sides
 from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.layers.transects import Transects
 from wavesim.earth.rock.medium import Medium
 from wavesim.earth.rock.stiffness import Stiffness, select_media
 from wavesim.problem.rock.base import EVERYWHERE, DepthRanges, Materials, Rock
@@ -42,10 +42,26 @@ class LayeredRock(Rock):
         return self.layered.is_fluid()[self.layer_at(x, z)]
 
     def stiffness_at(self, x: FloatArray, z: FloatArray) -> Stiffness:
-        return select_media(Stiffness(*np.abs(self.stiffnesses).T), self._layers_at_many(x, z))
+        return select_media(Stiffness(*np.abs(self.stiffnesses).T), self._numbers_at(x, z))
 
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
         return self.layered
+
+    def transects_down(self, x: FloatArray, z: FloatArray, reach: float) -> Transects:
+        depths = self.layered.depths()[:, None] if self.layered.is_flat else self.interface_depths(x)
+        depths = np.broadcast_to(np.maximum.accumulate(depths).T, (len(x), len(depths)))
+        point, above = np.nonzero(np.abs(depths - z[:, None]) <= reach)
+        return Transects((depths <= z[:, None]).sum(axis=1), point, depths[point, above], above, above + 1)
+
+    def stiffness_of(self, media: IntArray, frequency: ComplexArray) -> tuple[Stiffness, FloatArray]:
+        chosen = [self._medium(number) for number in media]
+        found = [medium.stiffness(frequency) for medium in chosen]
+        shape = np.broadcast_shapes((1,), *{np.shape(modulus) for c in found for modulus in c.moduli})
+        moduli = np.array([[np.broadcast_to(modulus, shape) for modulus in c.moduli] for c in found])
+        density, tilt = np.array(
+            [[[c.density], [medium.tilt]] for c, medium in zip(found, chosen, strict=True)]
+        ).swapaxes(0, 1)
+        return Stiffness(density, *moduli.swapaxes(0, 1)), tilt
 
     def depth_ranges(self) -> DepthRanges:
         tops, bases = np.array([(each.z.min(), each.z.max()) for each in self.layered.interfaces]).reshape(-1, 2).T
@@ -68,24 +84,19 @@ class LayeredRock(Rock):
             if step and not interface.is_flat
         ]
 
-    def _changes_along(self, x: FloatArray, z: FloatArray) -> BoolArray:
-        return np.diff(self._layers_at_many(x, z)) != 0
-
-    def _media_at(self, x: FloatArray, z: FloatArray) -> Iterable[Medium]:
-        return map(self.layered.media.__getitem__, self.layer_at(x, z))
-
-    def _layers_at_many(self, x: FloatArray, z: FloatArray) -> IntArray:
-        """Return the index of the layer that holds each of many points [m], whose `x` and `z` are broadcast together.
-
-        Interfaces that lie above or below all the points are not compared with each point.
-        """
+    def _numbers_at(self, x: FloatArray, z: FloatArray) -> IntArray:
         layers, top, base = np.zeros(np.broadcast_shapes(x.shape, z.shape), int), z.min(), z.max()
-        for depths in self.interface_depths(x.ravel()):
-            if depths.max() <= top:
-                layers += 1
-            elif depths.min() <= base:
-                layers += depths.reshape(x.shape) <= z
-        return layers
+        above = sum(bool(interface.z.max() <= top) for interface in self.layered.interfaces)
+        for interface in self.layered.interfaces:  # Those that lie above or below all the points need no comparing.
+            if interface.z.max() > top and interface.z.min() <= base:
+                layers += interface.depth(x) <= z
+        return layers + above
+
+    def _differ(self, one: IntArray, other: IntArray) -> BoolArray:
+        return one != other
+
+    def _medium(self, number: int) -> Medium:
+        return self.layered.media[number]
 
     def _sloping_sea_floors(self) -> list[Interface]:
         """Return the interfaces between a fluid and a solid that are not flat."""

@@ -8,6 +8,7 @@ sampling/, interface_filter       average the rock onto the grid, which gives a 
 scheme, optimised_stencils, cfl   what a method must provide, its stencil weights, and the limit on its time step
 absorbing                         the absorbing layers
 boundaries, closure, fluid_solid  the free surface and the sea floor
-points, readings, contact_dips    sources and receivers between the nodes
+points, readings                  sources and receivers between the nodes
+surroundings, contact_dips        the layers round each of those, and their dip
 propagator, snapshots             the time loop and its output
 """

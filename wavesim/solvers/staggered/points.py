@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wavesim.arrays import FloatArray, IntArray
+from wavesim.arrays import BoolArray, FloatArray, IntArray, Values, distinct_rows
 from wavesim.solvers.staggered.closure import damped_least_squares
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES, extrapolation
-from wavesim.solvers.staggered.grid import STAGGER, SXX, SZZ, VX, Axis
+from wavesim.solvers.staggered.grid import STAGGER, SXX, SZZ, VX, VZ, Axis
 from wavesim.solvers.staggered.sampled_model import GridLayout
 from wavesim.survey.wavelets.sinc import WindowedSinc
 
@@ -28,25 +28,36 @@ PASSBAND = 0.68
 SMOOTHER = 1.5  # how much wider the main lobe is in the stencil that rejects the ripples along a dipping contact
 _SMOOTH_POINT = replace(POINT, cutoff=POINT.cutoff / SMOOTHER)
 NEAR_CELLS = POINT.half_width + 3  # Within this distance, a receiver's stencil overlaps the middle of the source's.
+_STAGGERS = np.array(list(STAGGER.values()))
 _STEP = 0.01  # cells, over which one-sided weights are differenced
 _RIPPLE_BAND, _RIPPLE_DAMPING = 1.0, 0.1  # the largest k dx [rad] to fit, and the damping of the fit
 
 
-class Probe(NamedTuple):
-    """A `field` interpolated at a point, and differentiated `order` times along x and `down` times along z.
+class ProbeTable(NamedTuple):
+    """Probes, which are fields interpolated at points (`x`, `z`) [m], with one entry for each in every array.
 
-    It is read at the depth `z` [m], and `shift` [m] to the right of its source or receiver.
+    `field` is the index in STAGGER. It is differentiated `order` times along x, and `down` times along z.
     """
 
-    field: str
-    order: int
-    z: float
-    down: int = 0
-    shift: float = 0.0
+    field: IntArray
+    order: IntArray
+    down: IntArray
+    x: FloatArray
+    z: FloatArray
+
+    @classmethod
+    def of(cls, field: Values, x: Values, z: Values, order: Values = 0, down: Values = 0) -> "ProbeTable":
+        """Build the table from numbers or arrays, which are broadcast together."""
+        return cls(*np.broadcast_arrays(field, order, down, np.atleast_1d(x), z))
 
     @property
-    def is_stress(self) -> bool:
-        return self.field in ("sxx", "sxz", "szz")
+    def is_stress(self) -> BoolArray:
+        """A mask of the probes that read a stress and not a velocity."""
+        return (self.field != VX) & (self.field != VZ)
+
+    def select(self, rows: IntArray) -> "ProbeTable":
+        """Return the probes that have these indices."""
+        return ProbeTable._make(each[rows] for each in self)
 
 
 class Stencils(NamedTuple):
@@ -67,41 +78,58 @@ def point_kernel(layout: GridLayout) -> WindowedSinc:
     return _SMOOTH_POINT if layout.has_smooth_points else POINT
 
 
-def stencils(layout: GridLayout, probes: list[tuple[Probe, float]], differences: FloatArray | None = None) -> Stencils:
+def stencils(layout: GridLayout, probes: ProbeTable, differences: FloatArray | None = None) -> Stencils:
     """Return the windowed-sinc weights that interpolate grid fields at receivers, or spread sources onto the grid.
 
-    Each item of `probes` is (probe, x [m]), where the probe names a field, a depth and any derivatives. Derivatives are
-    per cell along x, and per metre along z. If the solver's finite-difference weights `differences` (x and z, node
-    pairs) are given, the derivatives use them, so that an explosion sends out no shear. Beside a free surface or sea
-    floor the weights along z are one-sided.
+    Derivatives are per cell along x, and per metre along z. If the solver's finite-difference weights `differences`
+    (x and z, node pairs) are given, the derivatives use them, so that an explosion sends out no shear. Beside a free
+    surface or sea floor the weights along z are one-sided.
     """
-    grid, kernel = layout.grid, point_kernel(layout)
-    field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
-    x_stagger, z_stagger = np.array(list(STAGGER.values()))[field].T
-    depth = np.array([probe.z for probe, _ in probes])
-    row, z = _window(grid.z, depth, z_stagger)
-    along_z, (across, down) = kernel(z), (None, None) if differences is None else differences
+    across, down = (None, None) if differences is None else differences
+    column, x = _window(layout.grid.x, probes.x, _STAGGERS[probes.field, 0])
+    # Most probes share their weights along one axis with others.
+    first, which = distinct_rows(x[:, 0], probes.order, is_pressure := (probes.field == SZZ) & (probes.order == 1))
+    along_x = _weights_across(point_kernel(layout), x[first], probes.order[first], is_pressure[first], across)[which]
+    first, which = distinct_rows(probes.field, probes.z, probes.down)
+    row, along_z = _weights_down(layout, probes.select(first), down)
+    return Stencils(probes.field, row[which], column, along_z[which].astype(layout.dtype), along_x.astype(layout.dtype))
+
+
+def _weights_across(
+    kernel: WindowedSinc, x: FloatArray, orders: IntArray, is_pressure: BoolArray, differences: FloatArray | None
+) -> FloatArray:
+    """Return the weights (probes, samples) along x of probes that lie `x` [cells] past each of their samples.
+
+    They take derivatives of these `orders`. `is_pressure` marks those that may be a fluid's pressure gradient.
+    """
+    weights = kernel(x)
+    uniform = weights / weights.sum(axis=1, keepdims=True)
+    for order in np.unique(orders[orders > 0]):
+        weights[orders == order] = _derivative(kernel, x[orders == order], order, differences)
+    if is_pressure.any():
+        weights[is_pressure] += _ripple_correction(kernel, weights[is_pressure], x[is_pressure, 0], differences)
+    # A uniform pressure must have no gradient at all, or its integral over time would drift.
+    return weights - np.where(orders > 0, weights.sum(axis=1), 0)[:, None] * uniform
+
+
+def _weights_down(
+    layout: GridLayout, probes: ProbeTable, differences: FloatArray | None
+) -> tuple[IntArray, FloatArray]:
+    """Return the first row of each probe's stencil, and its weights (probes, rows) along z."""
+    field, depth, dz = probes.field, probes.z, layout.grid.z.spacing
+    row, z = _window(layout.grid.z, depth, _STAGGERS[field, 1])
+    weights = point_kernel(layout)(z)
     for fluid_solid in layout.fluid_solids:
-        inside = (depth - fluid_solid.depth) * fluid_solid.solid.step / grid.z.spacing
+        inside = (depth - fluid_solid.depth) * fluid_solid.solid.step / dz
         for index in np.flatnonzero((field == VX) & (inside >= -0.5) & (inside < POINT.half_width)):
-            _keep_to_solid(along_z[index], fluid_solid.solid.distance(row[index] + np.arange(z.shape[1])))
+            _keep_to_solid(weights[index], fluid_solid.solid.distance(row[index] + np.arange(z.shape[1])))
     rows_of = np.where(field == SXX, VX, field)  # At a boundary sxx has the rows of vx, and no condition of its own.
     for boundary in layout.boundaries:
-        boundary.keep_to_side(along_z, row, rows_of, depth, grid.z.spacing)
-    orders = np.array([probe.down for probe, _ in probes], int)
-    for order in np.unique(orders[orders > 0]):
-        chosen = orders == order
-        along_z[chosen] = _derivative_down(layout, row[chosen], z[chosen], rows_of[chosen], depth[chosen], order, down)
-    column, x = _window(grid.x, np.array([x + probe.shift for probe, x in probes]), x_stagger)
-    along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
-    for order in np.unique(orders):
-        along_x[orders == order] = _derivative(kernel, x[orders == order], order, across)
-    if (gradient := (orders == 1) & (field == SZZ)).any():
-        along_x[gradient] += _ripple_correction(kernel, along_x[gradient], x[gradient, 0], across)
-    # A uniform pressure must have no gradient at all, or its integral over time would drift.
-    of_uniform = np.where(orders > 0, along_x.sum(axis=1), 0)
-    along_x -= (of_uniform / kernel(x).sum(axis=1))[:, None] * kernel(x)
-    return Stencils(field, row, column, along_z.astype(layout.dtype), along_x.astype(layout.dtype))
+        boundary.keep_to_side(weights, row, rows_of, depth, dz)
+    for order in np.unique(probes.down[probes.down > 0]):
+        at = probes.down == order
+        weights[at] = _derivative_down(layout, row[at], z[at], rows_of[at], depth[at], order, differences)
+    return row, weights
 
 
 def _derivative(kernel: WindowedSinc, distance: FloatArray, order: int, differences: FloatArray | None) -> FloatArray:

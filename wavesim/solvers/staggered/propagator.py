@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from wavesim.arrays import ComplexArray, FloatArray, Values
+from wavesim.arrays import ComplexArray, FloatArray, IntArray, distinct_rows
 from wavesim.problem.rock.base import Rock
 from wavesim.problem.shot_geometry import ShotGeometry
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Traces
-from wavesim.solvers.staggered.points import POINT, Probe, Stencils, stencils
-from wavesim.solvers.staggered.readings import Reading, Readings
+from wavesim.solvers.staggered.contact_dips import contact_dips
+from wavesim.solvers.staggered.points import POINT, ProbeTable, Stencils, stencils
+from wavesim.solvers.staggered.readings import Readings, Terms
 from wavesim.solvers.staggered.sampled_model import GridLayout
 from wavesim.solvers.staggered.scheme import Launcher
 from wavesim.solvers.staggered.snapshots import GridSnapshots
@@ -26,7 +29,17 @@ _CHECK_EVERY = 24  # samples
 _TRACES_AT_ONCE, _ELEMENTS_AT_ONCE = 64, 256
 _WIDTH = 2 * POINT.half_width  # of a stencil [cells]
 
-_Groups = list[tuple[str, list[int], Reading]]
+
+class _Sums(NamedTuple):
+    """How one component is made from the record: each `receiver` adds a `column` of it, weighted by a `term`.
+
+    Those three arrays are in order of the receiver, and the last holds indices into `terms`.
+    """
+
+    terms: Terms
+    receiver: IntArray
+    term: IntArray
+    column: IntArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +71,9 @@ class Propagator:
         time_axis, setup = self.time_axis, self.setup
         snapshots = GridSnapshots(setup.run, setup.pulse, self.layout, time_axis, folder) if folder else None
         source, series, scale = self._source()
-        groups, columns = self._receivers()
-        history = np.zeros((time_axis.samples + 1, len(columns)), self.layout.dtype)
-        probes = stencils(self.layout, list(columns), self.differences)
-        wavefield = self.launch(time_axis, source, series, probes, threads)
+        sums, probes = self._receivers()
+        history = np.zeros((time_axis.samples + 1, len(probes.field)), self.layout.dtype)
+        wavefield = self.launch(time_axis, source, series, stencils(self.layout, probes, self.differences), threads)
         at_once = 1 if snapshots else _CHECK_EVERY
         for done in range(0, time_axis.samples, at_once):
             sample = min(done + at_once, time_axis.samples)
@@ -71,19 +83,26 @@ class Propagator:
             time_axis.require_finite(history[sample], sample)
             progress(sample * time_axis.stride)
         del wavefield
-        return self._traces(history, groups, columns, scale), snapshots.writer.snapshots() if snapshots else {}
+        components = zip(setup.run.receivers.components, sums, strict=True)
+        traces: Traces = {name: self._traces(history, each, scale) for name, each in components}
+        return traces, snapshots.writer.snapshots() if snapshots else {}
 
-    def _readings(self, omega: FloatArray) -> Readings:
-        """Return the object that expresses the shot's sources and receivers as weighted sums of interpolated fields.
+    @cached_property
+    def _dips(self) -> dict[complex, float]:
+        """The dip [rad] of the axes in which each source or receiver is read, by its position x + iz [m]."""
+        (x, z), grid = self.setup.geometry.points, self.layout.grid
+        dips = contact_dips(self.dip_rock, x, z, grid.x.spacing, grid.z.spacing).dip
+        return dict(zip((x + 1j * z).tolist(), dips.tolist(), strict=True))
 
-        The weights in those sums depend on frequency, and are evaluated at `omega` [rad/s].
-        """
-        return Readings(self.setup.rock, self.dip_rock, self.setup.geometry, self.layout, omega)
+    def _readings(self, x: FloatArray, z: FloatArray, omega: ComplexArray) -> Readings:
+        """Return the formulas for sources or receivers at (`x`, `z`) [m], with their weights at `omega` [rad/s]."""
+        dips = np.array([self._dips[place] for place in (x + 1j * z).tolist()])
+        return Readings(self.setup.rock, self.layout, x, z, dips, omega)
 
-    def _unit(self, probe: Probe) -> float:
-        """Return the factor that converts an interpolated field or derivative (`probe`) from solver units to SI."""
+    def _units(self, probes: ProbeTable) -> FloatArray:
+        """Return the factors that convert interpolated fields or their derivatives from solver units to SI."""
         impedance = self.layout.density * self.layout.speed
-        return (impedance if probe.is_stress else 1.0) / self.layout.grid.x.spacing**probe.order
+        return np.where(probes.is_stress, impedance, 1.0) / float(self.layout.grid.x.spacing) ** probes.order
 
     def _source(self) -> tuple[Stencils, FloatArray, float]:
         """Return what injects the source into the grid: its spatial stencils, their time series, and a scale factor.
@@ -94,8 +113,12 @@ class Propagator:
         spectrum = pulse.spectrum(omega) * (omega.real < np.pi / pulse.interval)
         spectrum *= self.time_axis.dt / (self.layout.density * grid.x.spacing * grid.z.spacing)
         # Above the wavelet's band the spectra are zero, so only the frequencies below it are worked on.
-        band = omega[: np.flatnonzero(spectrum)[-1] + 1]
-        drives = list(_drives(self.setup, self.layout, self._readings(band), self.differences))
+        band, elements = omega[: np.flatnonzero(spectrum)[-1] + 1], self.setup.geometry.elements
+        readings = self._readings(elements.x, elements.z, band)
+        terms = readings.of_source(self.setup.run.source)
+        factors = np.where(terms.probes.is_stress, -1, 1) * self._units(terms.probes)
+        terms = terms._replace(coefficient=terms.coefficient * factors[:, None])
+        drives = list(_drives(self.setup, self.layout, terms, readings.case, self.differences))
         rows = [(drive, row) for drive in drives for row in range(len(drive.stencils.row))]
 
         def spectra_of(probes: slice) -> ComplexArray:
@@ -106,63 +129,64 @@ class Propagator:
             """
             spectra, first = np.zeros((len(rows[probes]), len(omega)), complex), 0
             for drive, group in groupby(rows[probes], itemgetter(0)):
-                part = drive.spectra([row for _, row in group], band) * self._unit(drive.probe)
-                spectra[first : first + len(part), : len(band)] = -part if drive.probe.is_stress else part
+                part = drive.spectra([row for _, row in group], band)
+                spectra[first : first + len(part), : len(band)] = part
                 first += len(part)
             return spectra * spectrum
 
-        is_stress = np.array([drive.probe.is_stress for drive, _ in rows])
+        is_stress = terms.probes.is_stress.repeat([len(drive.stencils.row) for drive in drives])
         placed = Stencils(*map(np.concatenate, zip(*(drive.stencils for drive in drives), strict=True)))
         return placed, *self.time_axis.scaled_series(spectra_of, is_stress, self.layout.dtype)
 
-    def _receivers(self) -> tuple[_Groups, dict[tuple[Probe, float], int]]:
-        """Work out which interpolated grid fields must be recorded to make the receivers' traces.
+    def _receivers(self) -> tuple[list[_Sums], ProbeTable]:
+        """Return how each component sums the interpolated fields that must be recorded, and the probes for those."""
+        setup = self.setup
+        readings = self._readings(setup.x, setup.z, self.time_axis.transform.omega())
+        formulas = readings.of_components(setup.run.receivers.components)
+        receivers, indices, tables = zip(*(each.placed(readings.case, setup.x) for each in formulas), strict=True)
+        probes = ProbeTable._make(map(np.concatenate, zip(*tables, strict=True)))
+        first, column = distinct_rows(probes.x, probes.z, probes.field, probes.order, probes.down)
+        columns = np.split(column, np.cumsum([len(each) for each in receivers[:-1]], dtype=int))
+        return list(map(_Sums, formulas, receivers, indices, columns)), probes.select(first)
 
-        Return groups of receivers that share a formula, as (component, receiver indices, weighted sum of fields). Also
-        return the column of the recording array for each field and position, keyed by (field at a depth, x).
+    def _traces(self, history: FloatArray, sums: _Sums, scale: float) -> FloatArray:
+        """Combine the fields recorded in `history` (samples, columns) into one component's traces, in SI units.
+
+        `scale` is the factor that the source was divided by. Any time dispersion is removed from the spectra, and the
+        traces are resampled to the recording's times.
         """
-        setup, readings = self.setup, self._readings(self.time_axis.transform.omega())
-        alike = readings.groups(setup.x, setup.z)
-        groups: _Groups = []
-        columns: dict[tuple[Probe, float], int] = {}
-        for component in setup.run.receivers.components:
-            for members in alike:
-                reading = readings.of_component(component, setup.x[members[0]], setup.z[members[0]])
-                for first in range(0, len(members), _TRACES_AT_ONCE):
-                    groups.append((component, members[first : first + _TRACES_AT_ONCE], reading))
-                for key in ((probe, setup.x[member]) for member in members for probe in reading):
-                    columns.setdefault(key, len(columns))
-        return groups, columns
-
-    def _traces(
-        self, history: FloatArray, groups: _Groups, columns: dict[tuple[Probe, float], int], scale: float
-    ) -> Traces:
-        """Combine the grid fields recorded at the receivers, `history` (samples, columns), into traces in SI units.
-
-        `groups` gives the receivers' components as weighted sums of those fields, and `columns` says where in `history`
-        each field is. `scale` is the factor that the source was divided by. The sums are taken on spectra, from which
-        any time dispersion is removed, and the traces are resampled to the recording's times.
-        """
-        setup, transform, time = self.setup, self.time_axis.transform, self.setup.run.recording.time
-        traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in setup.run.receivers.components}
-        for component, members, reading in groups:
-            spectra = np.zeros((len(members), transform.length // 2 + 1), complex)
-            for probe, coefficient in reading.items():
-                recorded = history[:, [columns[probe, setup.x[member]] for member in members]].T
-                spectra += self.time_axis.spectra(recorded, probe.is_stress) * (coefficient * scale * self._unit(probe))
-            traces[component][members] = self.time_axis.traces(spectra, time)
+        time_axis, terms, time = self.time_axis, sums.terms, self.setup.run.recording.time
+        d_dt, units = 1j * time_axis.transform.omega(), scale * self._units(terms.probes)
+        traces, kinds = np.zeros((len(self.setup.x), len(time))), 2 * terms.power + terms.probes.is_stress
+        for first in range(0, len(traces), _TRACES_AT_ONCE):
+            some = traces[first : first + _TRACES_AT_ONCE]
+            spectra = np.zeros((len(some), len(d_dt)), complex)
+            rows = np.arange(*np.searchsorted(sums.receiver, [first, first + len(some)]))
+            for kind in np.unique(kinds[sums.term[rows]]).tolist():
+                (power, is_stress), alike = divmod(kind, 2), rows[kinds[sums.term[rows]] == kind]
+                # Coefficients that are the same at every frequency are applied in time, which saves most transforms.
+                is_constant = not np.iscomplexobj(terms.coefficient)
+                for part in np.array_split(alike, 1 if is_constant else -(-len(alike) // _TRACES_AT_ONCE)):
+                    term, recorded = sums.term[part], history[:, sums.column[part]].T
+                    places = sums.receiver[part] - first, np.arange(len(part))
+                    weights = units[term] * terms.coefficient[term, 0] if is_constant else units[term]
+                    adding = scipy.sparse.csr_array((weights, places), (len(some), len(part)))
+                    if is_constant:
+                        spectra += time_axis.spectra(adding @ recorded, is_stress) * d_dt**power
+                    else:
+                        spectra += adding @ (time_axis.spectra(recorded, is_stress) * terms.coefficient[term])
+            some[:] = time_axis.traces(spectra, time)
         return traces
 
 
 @dataclass(frozen=True, eq=False)
 class _Drive:
-    """One term of a source: the `stencils` that inject one `probe`'s field, with the `coefficient` of its spectrum.
+    """One term of a source: the `stencils` that inject one field, with the `coefficient` of its spectrum.
 
     `weights` (stencils, delays) say how strongly each stencil fires at each of the `delays` [s].
     """
 
-    probe: Probe
-    coefficient: Values
+    coefficient: ComplexArray
     stencils: Stencils
     weights: scipy.sparse.csr_array
     delays: FloatArray
@@ -183,27 +207,27 @@ class _Drive:
 
 
 def _drives(
-    setup: ShotSetup, layout: GridLayout, readings: Readings, differences: FloatArray | None
+    setup: ShotSetup, layout: GridLayout, terms: Terms, case: IntArray, differences: FloatArray | None
 ) -> Iterator[_Drive]:
     """Yield the terms that inject a shot's source into the grid, each with one field, its stencils and firing delays.
 
-    Members of a source array that have the same depth and nearby layers share their terms. Each member gets its own
-    interpolation stencil, unless the members outnumber the grid columns that they touch. Each column then gets one
-    stencil instead, which is cheaper.
+    There is one for each of the `terms`, which the members of a source array that have the same `case` share. Each
+    member gets its own interpolation stencil, unless the members outnumber the grid columns that they touch. Each
+    column then gets one stencil instead, which is cheaper.
     """
-    for members in readings.groups(setup.geometry.elements.x, setup.geometry.elements.z):
-        elements = setup.geometry.elements.select(members)
-        delays, delay_of = np.unique(elements.delay, return_inverse=True)
-        weights = scipy.sparse.csr_array((elements.weight, (np.arange(len(members)), delay_of)))
-        for probe, coefficient in readings.of_source(setup.run.source, elements.x[0], elements.z[0]).items():
-            chunks = np.array_split(elements.x, -(-len(members) // _ELEMENTS_AT_ONCE))
-            parts = [stencils(layout, [(probe, x) for x in chunk], differences) for chunk in chunks]
-            by_element = Stencils(*map(np.concatenate, zip(*parts, strict=True)))
-            if len(members) > np.ptp(by_element.column) + _WIDTH:
+    for own in np.unique(terms.case):
+        elements = setup.geometry.elements.select(np.flatnonzero(case == own))
+        count, (delays, delay_of) = len(elements.x), np.unique(elements.delay, return_inverse=True)
+        weights = scipy.sparse.csr_array((elements.weight, (np.arange(count), delay_of)))
+        _, term, probes = terms.placed(np.full(count, own), elements.x)
+        placed = stencils(layout, probes, differences)
+        for rows in np.arange(len(term)).reshape(count, -1).T:
+            coefficient, by_element = terms.coefficient[term[rows[0]]], Stencils._make(each[rows] for each in placed)
+            if count > np.ptp(by_element.column) + _WIDTH:
                 by_column, spread = _by_column(by_element)
-                yield _Drive(probe, coefficient, by_column, (spread @ weights).tocsr(), delays)
+                yield _Drive(coefficient, by_column, (spread @ weights).tocsr(), delays)
             else:
-                yield _Drive(probe, coefficient, by_element, weights, delays)
+                yield _Drive(coefficient, by_element, weights, delays)
 
 
 def _by_column(given: Stencils) -> tuple[Stencils, scipy.sparse.csr_array]:

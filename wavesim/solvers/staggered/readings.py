@@ -17,276 +17,290 @@ K(u) is max(u, 0) less its band-limited version. The slopes on each side come fr
 Hooke's law for dvx/dz and dvz/dz, and by Newton's for the others:
 
     dsxz/dz = iw rho vx - dsxx/dx,    dszz/dz = iw rho vz - dsxz/dx
+
+The formulas are worked out for many points at once, with an array for each coefficient.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
-from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.rock.medium import Medium
-from wavesim.earth.rock.stiffness import Stiffness, voigt
+from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray, Values, distinct_rows
+from wavesim.earth.rock.stiffness import select_media, voigt
 from wavesim.problem.rock.base import Rock
-from wavesim.problem.shot_geometry import ShotGeometry
-from wavesim.solvers.staggered.contact_dips import contact_dips
-from wavesim.solvers.staggered.points import POINT, Probe, point_kernel
+from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
+from wavesim.solvers.staggered.points import ProbeTable, point_kernel
 from wavesim.solvers.staggered.sampled_model import GridLayout
+from wavesim.solvers.staggered.surroundings import Surroundings, matches
 from wavesim.survey.source import Source
 
-_KINK_REACH = 7  # cells
-_MOST_KINK_DEPTHS = 4
 _SXX, _EZZ, _SHEAR = range(3)  # the rows of _MixedHookeLaw.law
-_CONTINUOUS = ("vx", "vz", "sxz", "szz")
+_VALUES_AT_ONCE = 30_000  # of one coefficient, so that it stays in the cache
 
 
-class Reading(dict[Probe, Values]):
-    """A quantity at a point, as a sum of probes (interpolated fields) with frequency-dependent coefficients."""
+class Terms(NamedTuple):
+    """Formulas for a quantity, as sums of `probes` times (iw)^`power` times a `coefficient`, in order of their `case`.
+
+    Each probe's x is its offset [m] from the point. The coefficients are (terms, 1) and real if the rock is lossless.
+    Otherwise they are (terms, frequencies), and every power is 0.
+    """
+
+    case: IntArray
+    probes: ProbeTable
+    power: IntArray
+    coefficient: Array
+
+    def folded(self, omega: ComplexArray) -> "Terms":
+        """Return the same sums with one term for each probe, whose coefficient at `omega` [rad/s] has the powers."""
+        powers, which = np.unique(self.power, return_inverse=True)
+        coefficient = self.coefficient * ((1j * omega) ** powers[:, None])[which]
+        return self._replace(power=0 * self.power, coefficient=coefficient).merged()
+
+    def merged(self) -> "Terms":
+        """Return the same sums in order, with like terms added together and those that vanish left out."""
+        first, like = distinct_rows(self.case, self.power, *self.probes)
+        adding = scipy.sparse.csr_array((np.ones(len(like)), (like, np.arange(len(like)))), (len(first), len(like)))
+        total = adding @ self.coefficient
+        first = first[is_kept := total.any(axis=1)]
+        return Terms(self.case[first], self.probes.select(first), self.power[first], total[is_kept])
+
+    def placed(self, case: IntArray, x: FloatArray) -> tuple[IntArray, IntArray, ProbeTable]:
+        """List the terms of points at `x` [m] that have these cases: the point's index, the term's, and its probe."""
+        point, term = matches(self.case, case)
+        probes = self.probes.select(term)
+        return point, term, probes._replace(x=probes.x + x[point])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Terms"]) -> "Terms":
+        """Return the terms of all the `parts`, one after another."""
+        case, probes, power, coefficient = zip(*parts, strict=True)
+        table = ProbeTable._make(map(np.concatenate, zip(*probes, strict=True)))
+        return cls(np.concatenate(case), table, np.concatenate(power), np.concatenate(coefficient))
+
+
+class Reading(dict[tuple[int, int, int, int], Values]):
+    """A quantity at some places, as a sum of fields that are interpolated there.
+
+    A key is the field and the number of its derivatives along x, z and time. A value is its coefficient, which is a
+    number or has the shape (places, 1) or (places, frequencies).
+    """
 
     def __add__(self, other: "Reading") -> "Reading":
-        return Reading({probe: self.get(probe, 0) + other.get(probe, 0) for probe in (*self, *other)})
+        return Reading(self | {key: self[key] + value if key in self else value for key, value in other.items()})
 
     def __sub__(self, other: "Reading") -> "Reading":
-        return self + other * -1
+        return self + Reading({key: -value for key, value in other.items()})
 
     def __mul__(self, factor: Values) -> "Reading":
-        products = {probe: coefficient * factor for probe, coefficient in self.items()}
-        return Reading({probe: coefficient for probe, coefficient in products.items() if np.any(coefficient)})
+        return Reading({key: value * factor for key, value in self.items()} if self and np.any(factor) else {})
 
-    def along(self, direction: complex) -> "Reading":
-        """Differentiate this weighted sum of interpolated grid fields along the unit vector `direction` (x + iz)."""
-        d_dx = Reading({probe._replace(order=probe.order + 1): coefficient for probe, coefficient in self.items()})
-        if direction == 1:
-            return d_dx
-        d_dz = Reading({probe._replace(down=probe.down + 1): coefficient for probe, coefficient in self.items()})
-        return d_dx * direction.real + d_dz * direction.imag
+    def differentiated(self, x: int = 0, z: int = 0, t: int = 0) -> "Reading":
+        """Differentiate the sum this many times along `x`, `z` and the time `t`, where -1 is an integral."""
+        return Reading({(key[0], key[1] + x, key[2] + z, key[3] + t): value for key, value in self.items()})
+
+    def unless(self, mask: BoolArray, other: Callable[[], "Reading"]) -> "Reading":
+        """Return this sum, but at the places in `mask` (places, 1) the one that `other` returns."""
+        return self if not mask.any() else other() if mask.all() else self * ~mask + other() * mask
+
+
+class _MixedHookeLaw(NamedTuple):
+    """Hooke's law at some places, partly inverted so that its inputs are continuous across an interface.
+
+    `law` (3, 3, places, 1 or frequencies) takes exx, szz and sxz to sxx, ezz and the shear strain. Its x axis lies
+    along the unit vector `direction`, given as x + iz. That, the `density` and `is_fluid` are (places, 1).
+    """
+
+    law: Array
+    direction: ComplexArray
+    density: FloatArray
+    is_fluid: BoolArray
+
+    @classmethod
+    def of(cls, rock: Rock, media: IntArray, direction: ComplexArray, frequency: ComplexArray) -> "_MixedHookeLaw":
+        """Return the law of the rock's numbered `media` at each `frequency` [Hz], in axes along each `direction`."""
+        first, which = distinct_rows(media, direction.real, direction.imag)
+        numbers, rows = np.unique(media[first], return_inverse=True)
+        stiffness, tilt = rock.stiffness_of(numbers, frequency)
+        density, is_fluid = np.asarray(stiffness.density)[rows], ~stiffness.c55[rows].any(axis=1, keepdims=True)
+        turn = tilt[rows] + np.angle(direction[first, None], deg=True) * ~is_fluid
+        c = np.moveaxis(voigt(select_media(stiffness, rows), rock.source.is_sh, turn), (-2, -1), (0, 1))
+        if rock.source.is_sh:  # As P-SV in which nothing happens along z.
+            c = np.insert(np.insert(c, 1, 0, axis=0), 1, 0, axis=1)
+            c[1, 1] = 1
+        c[2, 2] += is_fluid
+        adjugate, determinant = np.array([[c[2, 2], -c[1, 2]], [-c[1, 2], c[1, 1]]]), c[1, 1] * c[2, 2] - c[1, 2] ** 2
+        ratio, compliance = (adjugate * c[0, 1:]).sum(axis=1) / determinant, adjugate / determinant
+        law = np.array(
+            [
+                [c[0, 0] - (c[0, 1:] * ratio).sum(axis=0), *ratio],
+                [-ratio[0], *compliance[0]],
+                [-ratio[1], *compliance[1]],
+            ]
+        )
+        return cls(law, direction[first, None], density, is_fluid).select(which)
+
+    def select(self, places: IntArray) -> "_MixedHookeLaw":
+        """Return the law at the `places` with these indices."""
+        return _MixedHookeLaw(
+            self.law[:, :, places], self.direction[places], self.density[places], self.is_fluid[places]
+        )
 
 
 @dataclass(frozen=True)
 class _PointFields:
-    """The readings of vx, vz, sxz and szz at one point of a `medium`. For SH, `vx` and `sxz` stand for vy and syz."""
+    """The readings of vx, vz, sxz and szz at some places, in the rotated axes of the `medium` at each.
 
-    medium: "_MixedHookeLaw"
+    For SH waves, `vx` and `sxz` stand for vy and syz, and the other two are empty.
+    """
+
+    medium: _MixedHookeLaw
+    is_sh: bool
     vx: Reading
     vz: Reading
     sxz: Reading
     szz: Reading
 
-    def d_dx(self, reading: Reading) -> Reading:
-        """Differentiate a `reading` (a weighted sum of fields interpolated at a point) along the point's local x axis.
-
-        That axis follows the dip of the nearby interfaces, and is horizontal if none dips.
-        """
-        return reading.along(self.medium.direction)
-
-
-class _Surroundings(NamedTuple):
-    """The layering round a source or receiver, in axes rotated to the dip of the nearby contacts.
-
-    `direction` is the unit vector x + iz along the contacts. In those axes the `media` lie between the `depths` [m],
-    the point is at the depth `z` [m], and the grid's cells are `cell` [m] thick.
-    """
-
-    direction: complex
-    depths: FloatArray
-    media: tuple[Medium, ...]
-    z: float
-    cell: float
-
-
-class _MixedHookeLaw:
-    """Hooke's law in one medium, partly inverted so that its inputs are continuous across an interface.
-
-    `law` takes exx, szz and sxz to sxx, ezz and the shear strain. Its x axis lies along the unit vector `direction`,
-    given as x + iz.
-    """
-
-    def __init__(self, stiffness: Stiffness, tilt: float, sh: bool, direction: complex) -> None:
-        self.density, self.is_fluid, self.direction = stiffness.density, stiffness.is_fluid, direction
-        c = voigt(stiffness, sh, tilt + np.angle(direction, deg=True))
-        if sh:  # As P-SV in which nothing happens along z.
-            c = np.insert(np.insert(c, 1, 0, axis=-1), 1, 0, axis=-2)
-            c[..., 1, 1] = 1
-        if self.is_fluid:
-            c[..., 2, 2] = 1
-        compliance = np.linalg.inv(c[..., 1:, 1:])
-        ratio = compliance @ c[..., 1:, :1]
-        law = np.block([[c[..., :1, :1] - c[..., :1, 1:] @ ratio, ratio.mT], [-ratio, compliance]])
-        self.law = np.moveaxis(law, (-2, -1), (0, 1))
-
-
-class Readings:
-    """Expresses a shot's sources and receivers as sums of interpolated fields, in SI units, at `omega` [rad/s].
-
-    Each point is read in axes rotated to the dip of the contacts that `dip_rock` has round it.
-    """
-
-    def __init__(
-        self, rock: Rock, dip_rock: Rock, geometry: ShotGeometry, layout: GridLayout, omega: ComplexArray
-    ) -> None:
-        dz, self._closed = layout.grid.z.spacing, np.array([boundary.depth for boundary in layout.boundaries])
-        self._dz, self._sh, self._d_dt = dz, rock.source.is_sh, 1j * omega
-        self._frequency, self._kernel = omega / (2 * np.pi), point_kernel(layout)
-        self._rock, self._dx, (x, z) = rock, layout.grid.x.spacing, geometry.points
-        dips = contact_dips(dip_rock, x, z, self._dx, dz).dip
-        self._dips = dict(zip((x + 1j * z).tolist(), dips.tolist(), strict=True))
-        self._surroundings = cache(self._surroundings_of)
-        self._hooke_law: Callable[[Medium, complex], _MixedHookeLaw] = lru_cache(maxsize=8)(self._hooke_law_of)  # type: ignore[assignment]
-
-    def of_component(self, component: str, x: float, z: float) -> Reading:
-        """Return the formula for a receiver's `component` at (x, z) [m], as a weighted sum of interpolated grid fields.
-
-        The component is the pressure, a particle velocity or a displacement.
-        """
-        state = self._state(x, z)
-        if component == "pressure":
-            return (self._sxx(state) + state.szz) * -0.5
-        velocity = self._velocity(state, 1j if component in ("vz", "uz") else 1)
-        return velocity * (1 / self._d_dt) if component in ("ux", "uy", "uz") else velocity
-
-    def of_source(self, source: Source, x: float, z: float) -> Reading:
-        """Return the grid fields that a point `source` of unit spectrum at (x, z) [m] drives, with their weights.
-
-        By reciprocity this is the weighted sum of interpolated fields that gives the power the source puts into a wave.
-        """
-        state, (fx, fy, fz) = self._state(x, z), source.force
-        if fx or fy or fz:
-            return self._velocity(state, complex(fx + fy, fz))
-        mxx, mzz, mxz = source.moment
-        mean, rest = (mxx + mzz) / 2, complex((mxx - mzz) / 2, mxz) / state.medium.direction**2
-        power = state.d_dx(state.vx) * (mean + rest.real) + self._rate(state, _EZZ) * (mean - rest.real)
-        return (power + self._rate(state, _SHEAR) * rest.imag) * (1 / self._d_dt)
-
-    def groups(self, xs: FloatArray, zs: FloatArray) -> list[list[int]]:
-        """Group the indices of the sources or receivers at `xs`, `zs` [m] that share a depth and the nearby layers.
-
-        The points of a group can share one formula for interpolating the wavefield.
-        """
-        alike: dict[object, list[int]] = {}
-        reach = POINT.half_width * self._dz
-        for index, (x, z) in enumerate(zip(xs, zs, strict=True)):
-            direction, depths, media, local_z, _ = self._surroundings(x, z)
-            media_vary = not self._rock.layers_are_exact or direction != 1
-            key = z, direction, np.clip(depths, local_z - reach, local_z + reach).tobytes(), media if media_vary else ()
-            alike.setdefault(key, []).append(index)
-        return list(alike.values())
-
-    def _surroundings_of(self, x: float, z: float) -> _Surroundings:
-        """Return the layers round a source or receiver at (x, z) [m], in axes rotated to the local dip."""
-        if not (dip := self._dips[complex(x, z)]):
-            layered = self._rock.layers_near(x, z, _KINK_REACH * self._dz)
-            return _Surroundings(1 + 0j, layered.depths(x), layered.media, z, self._dz)
-        direction = complex(np.exp(1j * dip).round(6))  # A vertical contact then needs fewer probes.
-        cell = max(self._dx * abs(direction.imag), self._dz * abs(direction.real))
-        layered = self._rock.layers_across(x, z, dip, cell, _KINK_REACH)
-        return _Surroundings(direction, layered.depths(), layered.media, 0.0, cell)
-
-    def _hooke_law_of(self, medium: Medium, direction: complex) -> _MixedHookeLaw:
-        """Return Hooke's law for a `medium`, rearranged to give sxx, ezz and the shear strain from exx, szz and sxz.
-
-        Those inputs are continuous across an interface along `direction` (x + iz), which is taken as the x axis.
-        """
-        return _MixedHookeLaw(medium.stiffness(self._frequency), medium.tilt, self._sh, direction)
-
-    def _velocity(self, state: _PointFields, along: complex) -> Reading:
-        """Return the dot product of a point's particle velocity with a vector, as a sum of interpolated grid fields.
-
-        `along` is that vector, as the complex number x + iz. For SH waves its real part multiplies vy. `state` holds
-        the formulas for the point's fields.
-        """
-        along = along if self._sh else along / state.medium.direction
-        return state.vx * along.real + state.vz * along.imag
-
-    def _state(self, x: float, z: float) -> _PointFields:
-        """Return formulas for vx, vz, sxz and szz at (x, z) [m], each a weighted sum of interpolated grid fields.
-
-        The components are in axes rotated to the dip of any nearby interfaces. The formulas restore the kinks that the
-        fields have at those interfaces, which interpolation smooths.
-        """
-        direction, depths, media, local_z, cell = self._surroundings(x, z)
-        # A probe does not reach across a boundary, so it smooths no kink there or beyond.
-        top = self._closed[self._closed <= z].max(initial=-np.inf)
-        base = self._closed[self._closed > z].min(initial=np.inf)
-        is_near = np.abs(depths - local_z) < _KINK_REACH * cell
-        near = np.flatnonzero(is_near & (depths > top) & (depths < base) if direction == 1 else is_near)
-        medium = media[np.searchsorted(depths, local_z, side="right")]
-        smooth = self._smooth_state(self._hooke_law(medium, direction), 1j * z)
-        fields = {name: getattr(smooth, name) for name in _CONTINUOUS}
-        for index in near.tolist():
-            at = depths[index]
-            if len(near) > _MOST_KINK_DEPTHS:  # Fine layers share their probes.
-                at = local_z + cell * round((at - local_z) / cell)
-            foot = 1j * (at if direction == 1 else z + (at - local_z) * direction)
-            foot = complex(foot.real, max(foot.imag, top))
-            sides = (self._hooke_law(side, direction) for side in media[index : index + 2])
-            above, below = (self._z_derivatives(self._smooth_state(side, foot)) for side in sides)
-            deficit = cell * self._kernel.ramp_deficit((local_z - depths[index]) / cell)
-            for name in fields:
-                if name != "vx" or not (above.medium.is_fluid or below.medium.is_fluid):
-                    fields[name] += (getattr(below, name) - getattr(above, name)) * deficit
-        return self._with_fluid_slip(_PointFields(smooth.medium, **fields))
-
-    def _smooth_state(self, medium: _MixedHookeLaw, place: complex) -> _PointFields:
-        """Return formulas for vx, vz, sxz and szz at a point, as sums of interpolated fields, ignoring interfaces.
-
-        The components are in the `medium`'s rotated axes. In a fluid, sxz is 0 and vx comes from the pressure gradient.
-        `place` is the point as a complex number: its real part is the horizontal offset [m] from the source or
-        receiver, and its imaginary part is the depth [m].
-        """
-        vx, vz, sxz, szz, sxx = (
-            Reading({Probe(field, 0, place.imag, shift=place.real): 1.0}) for field in (*_CONTINUOUS, "sxx")
-        )
+    @classmethod
+    def smooth(cls, medium: _MixedHookeLaw, is_sh: bool) -> "_PointFields":
+        """Return the fields as they are interpolated at places in this `medium`, ignoring interfaces."""
+        vx, vz, sxz, szz, sxx = (Reading({(field, 0, 0, 0): 1.0}) for field in (VX, VZ, SXZ, SZZ, SXX))
         cos, sin = medium.direction.real, medium.direction.imag
-        if self._sh:
+        if is_sh:
             vz, sxz, szz = Reading(), sxz * cos - sxx * sin, Reading()
-        elif sin:
+        elif sin.any():
             vx, vz = vx * cos + vz * sin, vz * cos - vx * sin
             sxz, szz = (
                 (szz - sxx) * (sin * cos) + sxz * (cos**2 - sin**2),
                 sxx * sin**2 + szz * cos**2 - sxz * (2 * sin * cos),
             )
-        return self._with_fluid_slip(_PointFields(medium, vx, vz, sxz, szz))
+        return cls(medium, is_sh, vx, vz, sxz, szz).with_fluid_slip()
 
-    def _with_fluid_slip(self, state: _PointFields) -> _PointFields:
-        """Adapt the formulas for the fields at a source or receiver to a fluid: sxz = 0, and vx from the pressure.
+    def with_fluid_slip(self) -> "_PointFields":
+        """Adapt the fields to a fluid, at the places that are in one: sxz = 0, and vx from the pressure gradient.
 
-        vx comes from the pressure gradient because, beside a sea floor, the interpolated vx is the solid's, whereas the
-        pressure is continuous. At a point in a solid, `state` is returned as it is.
+        Beside a sea floor the interpolated vx is the solid's, whereas the pressure is continuous.
         """
-        if not state.medium.is_fluid:
-            return state
-        vx = state.d_dx(state.szz) * (1 / (self._d_dt * state.medium.density))
-        return _PointFields(state.medium, vx, state.vz, Reading(), state.szz)
+        is_fluid, density = self.medium.is_fluid, self.medium.density
+        vx = self.vx.unless(is_fluid, lambda: self.d_dx(self.szz).differentiated(t=-1) * (1 / density))
+        return replace(self, vx=vx, sxz=self.sxz.unless(is_fluid, Reading))
 
-    def _rate(self, state: _PointFields, which: int) -> Reading:
-        """Return the formula for the time derivative of sxx, ezz or the shear strain (`which` is 0, 1 or 2) at a point.
+    def d_dx(self, reading: Reading) -> Reading:
+        """Differentiate a `reading` along each place's own x axis, which follows the dip of the nearby interfaces."""
+        direction, along_x = self.medium.direction, reading.differentiated(x=1)
+        return (
+            along_x * direction.real + reading.differentiated(z=1) * direction.imag if direction.imag.any() else along_x
+        )
 
-        Hooke's law gives it from the fields in `state`, as a weighted sum of interpolated grid fields.
+    def rate(self, which: int) -> Reading:
+        """Return the time derivative of sxx, ezz or the shear strain (`which` is 0, 1 or 2), by Hooke's law."""
+        by_exx, by_szz, by_sxz = self.medium.law[which]
+        return self.d_dx(self.vx) * by_exx + (self.szz * by_szz + self.sxz * by_sxz).differentiated(t=1)
+
+    def sxx(self) -> Reading:
+        """Return the normal stress sxx, which jumps at an interface and so comes from the continuous fields."""
+        return self.szz.unless(~self.medium.is_fluid, lambda: self.rate(_SXX).differentiated(t=-1))
+
+    def z_derivatives(self) -> list[Reading]:
+        """Return the z derivatives of vx, vz, sxz and szz, from the equations of motion and Hooke's law.
+
+        Those of vx and sxz are left out in a fluid.
         """
-        by_exx, by_szz, by_sxz = state.medium.law[which]
-        return state.d_dx(state.vx) * by_exx + state.szz * (self._d_dt * by_szz) + state.sxz * (self._d_dt * by_sxz)
+        is_solid, density = ~self.medium.is_fluid, self.medium.density
+        vx = Reading().unless(is_solid, lambda: self.rate(_SHEAR) - self.d_dx(self.vz))
+        sxz = Reading().unless(is_solid, lambda: self.vx.differentiated(t=1) * density - self.d_dx(self.sxx()))
+        if self.is_sh:
+            return [vx, Reading(), sxz, Reading()]
+        return [vx, self.rate(_EZZ), sxz, self.vz.differentiated(t=1) * density - self.d_dx(self.sxz)]
 
-    def _sxx(self, state: _PointFields) -> Reading:
-        """Return the formula for the normal stress sxx at a point, as a weighted sum of interpolated grid fields.
+    def velocity(self, along: complex) -> Reading:
+        """Return the particle velocity's dot product with the vector `along`, x + iz. For SH its real part is y."""
+        turned = np.asarray(along if self.is_sh else along / self.medium.direction)
+        return self.vx * turned.real + self.vz * turned.imag
 
-        sxx jumps at an interface, so Hooke's law gives it from the fields in `state`, which are continuous there.
+    def component(self, name: str) -> Reading:
+        """Return a receiver's component, which is the pressure, a particle velocity or a displacement."""
+        if name == "pressure":
+            return (self.sxx() + self.szz) * -0.5
+        return self.velocity(1j if name in ("vz", "uz") else 1).differentiated(t=-1 if name.startswith("u") else 0)
+
+    def power(self, source: Source) -> Reading:
+        """Return the power that a point `source` of unit spectrum puts into a wave, which is also what it drives."""
+        fx, fy, fz = source.force
+        if fx or fy or fz:
+            return self.velocity(complex(fx + fy, fz))
+        mxx, mzz, mxz = source.moment
+        mean, rest = (mxx + mzz) / 2, complex((mxx - mzz) / 2, mxz) / self.medium.direction**2
+        normal = self.d_dx(self.vx) * (mean + rest.real) + self.rate(_EZZ) * (mean - rest.real)
+        return (normal + self.rate(_SHEAR) * rest.imag).differentiated(t=-1)
+
+
+class Readings:
+    """Expresses sources or receivers at (`x`, `z`) [m] as sums of interpolated fields, in SI units, at `omega` [rad/s].
+
+    Each point is read in axes rotated by its `dip` [rad]. Those with the same `case` share their formulas.
+    """
+
+    def __init__(
+        self, rock: Rock, layout: GridLayout, x: FloatArray, z: FloatArray, dip: FloatArray, omega: ComplexArray
+    ) -> None:
+        self._rock, self._omega, self._kernel = rock, omega, point_kernel(layout)
+        found = Surroundings.of(rock, layout, x, z, dip)
+        c, tilt = rock.stiffness_of(found.media, omega[[0, -1]] / (2 * np.pi))
+        values = np.hstack([*c, tilt]).T
+        self._is_lossy = np.iscomplexobj(values)
+        self._cases, self.case = found.distinct(distinct_rows(*values.real, *values.imag)[1])
+
+    def of_components(self, components: Sequence[str]) -> list[Terms]:
+        """Return the formulas for each of the receivers' `components`, such as "pressure" or "vz"."""
+        return self._terms([partial(_PointFields.component, name=name) for name in components])
+
+    def of_source(self, source: Source) -> Terms:
+        """Return the fields that a point `source` of unit spectrum drives, with their weights at each frequency."""
+        return self._terms([partial(_PointFields.power, source=source)])[0].folded(self._omega)
+
+    def _terms(self, quantities: Sequence[Callable[[_PointFields], Reading]]) -> list[Terms]:
+        """Return the formulas for some `quantities`, each of which is a linear function of the fields at a point."""
+        parts: list[list[Terms]] = [[] for _ in quantities]
+        for cases in self._cases.batches(max(_VALUES_AT_ONCE // len(self._omega) ** self._is_lossy, 1)):
+            fields = self._fields(self._cases.select(cases))
+            for quantity, own in zip(quantities, parts, strict=True):
+                terms = Terms.joined([self._listed(quantity(each), cases[point], at) for each, point, at in fields])
+                own.append(terms.folded(self._omega) if self._is_lossy else terms.merged())
+        return [Terms.joined(own) for own in parts]
+
+    def _fields(self, near: Surroundings) -> list[tuple[_PointFields, IntArray, ComplexArray]]:
+        """Return the parts of the fields at some points: as they are interpolated, and what that loses at each kink.
+
+        Each part comes with the point that each of its places belongs to, and with that place, as in `Kinks.foot`.
         """
-        return state.szz if state.medium.is_fluid else self._rate(state, _SXX) * (1 / self._d_dt)
+        kinks, is_sh, frequency = near.kinks, self._rock.source.is_sh, self._omega / (2 * np.pi)
+        own = _MixedHookeLaw.of(self._rock, near.medium, near.direction, frequency)
+        parts = [(_PointFields.smooth(own, is_sh), np.arange(len(near.z)), 1j * near.z)]
+        if not len(kinks.point):
+            return parts
+        sides = [
+            _MixedHookeLaw.of(self._rock, media, near.direction[kinks.point], frequency)
+            for media in (kinks.above, kinks.below)
+        ]
+        deficit = (near.cell[kinks.point] * self._kernel.ramp_deficit(kinks.distance))[:, None]
+        slopes = zip(*(_PointFields.smooth(side, is_sh).z_derivatives() for side in sides), strict=True)
+        vx, *others = ((below - above) * deficit for above, below in slopes)
+        vx = vx.unless(sides[0].is_fluid | sides[1].is_fluid, Reading)
+        lost = _PointFields(own.select(kinks.point), is_sh, vx, *others).with_fluid_slip()
+        return [*parts, (lost, kinks.point, kinks.foot)]
 
-    def _z_derivatives(self, state: _PointFields) -> _PointFields:
-        """Return the formulas for the z derivatives of vx, vz, sxz and szz at a point, from those for the fields.
-
-        They follow from the equations of motion and Hooke's law, and their jumps give the fields' kinks at an
-        interface.
-        """
-        medium, d_dt = state.medium, self._d_dt
-        vz = self._rate(state, _EZZ)
-        szz = state.vz * (d_dt * medium.density) - state.d_dx(state.sxz)
-        if medium.is_fluid:
-            vx, sxz = state.d_dx(state.vz), Reading()
-        else:
-            vx = self._rate(state, _SHEAR) - state.d_dx(state.vz)
-            sxz = state.vx * (d_dt * medium.density) - state.d_dx(self._sxx(state))
-        return _PointFields(medium, vx, Reading() if self._sh else vz, sxz, Reading() if self._sh else szz)
+    def _listed(self, reading: Reading, case: IntArray, place: ComplexArray) -> Terms:
+        """Return a term for each field of a `reading` at each `place`, which belongs to the formula for a `case`."""
+        field, order, down, power = np.array(list(reading), int).reshape(-1, 4).repeat(len(case), axis=0).T
+        shape = (len(reading), len(case), len(self._omega) if self._is_lossy else 1)
+        coefficient = np.empty(shape, complex if self._is_lossy else float)
+        for row, value in zip(coefficient, reading.values(), strict=True):
+            row[:] = value
+        case, place = np.tile(case, len(reading)), np.tile(place, len(reading))
+        return Terms(
+            case, ProbeTable(field, order, down, place.real, place.imag), power, coefficient.reshape(-1, shape[2])
+        )
