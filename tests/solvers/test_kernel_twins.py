@@ -14,7 +14,7 @@ from wavesim.solvers.pseudospectral.derivatives import slip_patches
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.closure import Closure
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side
-from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
+from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import Stencils
 from wavesim.solvers.staggered.sampled_model import GridLayout, Physics, SampledModel
 
@@ -41,8 +41,13 @@ TYPICAL = {"bx": 1, "bz": 1, "c11": 1, "c33": 0.8, "c13": 0.3, "c55": 0.25, "roo
 STRENGTH, RATE = 0.04, 0.5 / DT  # so that the memory variables count within a few steps
 
 
-def random_model(physics, dtype, random, top_cells=9, fluid_solids=(), boundaries=(), heights=()):
-    """Every node differs, but for some equal rows and columns, which are stored once. Only a triangle is tilted."""
+def random_model(
+    physics, dtype, random, top_cells=9, fluid_solids=(), boundaries=(), heights=(), fluid=None, sea_q=True
+):
+    """Every node differs, but for some equal rows and columns, which are stored once. Only a triangle is tilted.
+
+    `fluid` is a mask of the nodes that are fluid, which attenuate only if `sea_q` is true.
+    """
     grid = StaggeredGrid(Axis(0.0, DX, NX, (14, 10)), Axis(0.0, DZ, NZ, (top_cells, 12), heights))
     row, column = np.indices((NZ, NX))
     properties = {}
@@ -53,6 +58,15 @@ def random_model(physics, dtype, random, top_cells=9, fluid_solids=(), boundarie
         values[3:7] = values[3]
         values[:, -LANES:] = values[:, -2 * LANES : -LANES]
         properties[name] = values
+    for name, values in properties.items() if fluid is not None else ():
+        if (
+            name[1:3] in ("55", "15", "35")
+            or name == "root55"
+            or (name.startswith(("d", "bulk")) and "rate" not in name and not sea_q)
+        ):
+            values[fluid] = 0
+        elif name[1:3] in ("11", "33"):
+            values[fluid] = properties[f"{name[0]}13{name[3:]}"][fluid]
     blocks = ({name: each[:, x : x + LANES] for name, each in properties.items()} for x in range(0, NX, LANES))
     return SampledModel.of(
         GridLayout(grid, 2200.0, SPEED, np.dtype(dtype), list(fluid_solids), boundaries), physics, blocks
@@ -72,9 +86,11 @@ def source_and_probes(physics, dtype, random):
     return [random_stencils(np.arange(physics.fields), dtype, random) for _ in range(2)]
 
 
-def random_fields(twin, physics, dtype, random):
+def random_fields(twin, physics, dtype, random, fluid=None):
     """(fields, nz, nx), which the twin starts from too."""
     fields = random.standard_normal((physics.fields, NZ, NX)).astype(dtype)
+    if fluid is not None:
+        fields[SXZ, fluid], fields[SXX, fluid] = 0, fields[SZZ, fluid]
     twin.state |= dict(zip(twins.FIELDS, fields.astype(float), strict=False))
     return fields
 
@@ -82,7 +98,7 @@ def random_fields(twin, physics, dtype, random):
 def assert_agreement(stepper, recorded, twin, probes, physics, dtype):
     pairs = {name: (stepper.field(slot), twin.state[name]) for slot, name in enumerate(twins.FIELDS[: physics.fields])}
     for name, (actual, wanted) in (pairs | {"probes": (recorded, twins.read(twin.state, probes))}).items():
-        assert np.abs(actual - wanted).max() < TOLERANCE[dtype] * np.abs(wanted).max(), name
+        assert np.abs(actual - wanted).max() <= TOLERANCE[dtype] * np.abs(wanted).max(), name
 
 
 def check_leapfrog(physics, dtype=np.float32, **layout):
@@ -96,7 +112,7 @@ def check_leapfrog(physics, dtype=np.float32, **layout):
     coefficients = fd.LeapfrogCoefficients(model, fd.Operators(DIFFERENCES, MEANS, patches), DT, None)
     time_axis = SimpleNamespace(dt=DT, stride=stride)
     stepper = fd.LeapfrogStepper(coefficients, time_axis, source, np.concatenate(series), probes, THREADS)
-    fields = random_fields(twin, physics, dtype, random)
+    fields = random_fields(twin, physics, dtype, random, layout.get("fluid"))
     stepper.wave.fields[:, :, :NZ] = fields.reshape(physics.fields, NZ, -1, LANES).transpose(2, 0, 1, 3)
     recorded = np.zeros(len(probes.field), dtype)
     for sample in series:
@@ -104,6 +120,7 @@ def check_leapfrog(physics, dtype=np.float32, **layout):
         for values in sample:
             twin.step(values)
         assert_agreement(stepper, recorded, twin, probes, physics, dtype)
+    return coefficients.rock
 
 
 def check_runge_kutta(physics, dtype=np.float32, **layout):
@@ -144,6 +161,23 @@ def boundaries():
 @pytest.mark.parametrize("physics", ["P-SV, one mechanism and bulk", *FULLEST])
 def test_the_leapfrog_step_equals_its_twin_at_a_free_surface_and_a_sea_floor(physics, boundaries):
     check_leapfrog(PHYSICS[physics], top_cells=0, boundaries=boundaries)
+
+
+@pytest.mark.parametrize("physics", ["P-SV elastic", "P-SV, one mechanism and bulk", "P-SV, three mechanisms"])
+@pytest.mark.parametrize("is_free", [False, True])
+def test_the_acoustic_step_equals_its_twin(physics, is_free, boundaries):
+    top = {"top_cells": 0, "boundaries": boundaries[:1]} if is_free else {"heights": tuple(1.02 ** np.arange(NZ))}
+    rock = check_leapfrog(PHYSICS[physics], fluid=np.ones((NZ, NX), bool), **top)
+    assert (rock.fluid_end == NZ).all()
+
+
+@pytest.mark.parametrize("physics", ["P-SV, one mechanism and bulk", FULLEST[0]])
+@pytest.mark.parametrize("sea_q", [False, True])
+def test_the_leapfrog_step_equals_its_twin_under_a_sloping_sea(physics, sea_q):
+    row, column = np.indices((NZ, NX))
+    rock = check_leapfrog(PHYSICS[physics], fluid=row < 50 + 15 * np.sin(column / 15), sea_q=sea_q)
+    assert 25 < rock.fluid_end.min() < rock.fluid_end.max() < 65
+    assert rock.is_fluid_lossy == sea_q
 
 
 @pytest.mark.parametrize("physics", PHYSICS)

@@ -29,7 +29,8 @@ All fields are zero beyond the grid. A step has up to three parts.
 
        vx += bx (Dx sxx + Dz sxz),   vz += bz (Dx sxz + Dz szz)
 
-SH waves obey the same equations without vz and szz.
+SH waves obey the same equations without vz and szz. In a fluid, sxz is zero and sxx = szz, so the acoustic loops
+(`_pressure`, `_fluid_velocities`) take half the differences. They serve the rows of fluid from the grid's top down.
 
 Everything else enters through the differences (`_derivative_x`, `_derivative_z`). In an absorbing layer along x, with T
 an eighth of the staggered third difference, Z the impedance, and v the velocity at step n that the stress s drives:
@@ -136,7 +137,7 @@ class PackedModel(NamedTuple):
 
     `coupled` (columns, 2) bounds the rows that need the TTI coupling. Its coefficients start at `coupling_slot`, which
     is 0 if no row needs it. `heights` is each row's relative height at the normal nodes, and `per_height` the inverse
-    of that at the shear nodes.
+    of that at the shear nodes. Above the row `fluid_end` (columns), no solid is within reach of a stencil.
     """
 
     entry: Array
@@ -150,6 +151,8 @@ class PackedModel(NamedTuple):
     coupled_mechanisms: int
     heights: Array
     per_height: Array
+    fluid_end: Array
+    is_fluid_lossy: bool
 
 
 class Sponge(NamedTuple):
@@ -169,9 +172,10 @@ class Sponge(NamedTuple):
 class Extras(NamedTuple):
     """The terms that boundary corrections (patches) and the source add to the z differences of some rows.
 
-    `runs` (rows, 2) gives each row's kind, and the end of the run of such rows that it lies in. Row j of the derivative
-    of field f adds `weight` times the field's `row`, for the entries from `start[f, j]` to the next start. `source` is
-    (steps, fields, columns, rows, LANES), from `source_column` and `source_row`.
+    `runs` (2, rows, 2) gives each row's kind and the end of the run of such rows that it lies in, for a column without
+    the source and for one with it. Row j of the derivative of field f adds `weight` times the field's `row`, for the
+    entries from `start[f, j]` to the next start. `source` is (steps, fields, columns, rows, LANES), from
+    `source_column` and `source_row`.
     """
 
     runs: Array
@@ -371,6 +375,68 @@ def _stresses(
 
 
 @inlined
+def _pressure(c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
+    """Advance the normal stresses and memory variables one time step, in rows `first` to `last` - 1 of a fluid strip.
+
+    It is `_stresses` with no shear, for plain or absorbing rows. Both stresses are kept, so that any loop may follow.
+    """
+    step, wave, rock, weights, x, z, extras = job
+    f, r, k = wave.fields, wave.memory, rock.stiffnesses
+    for j in range(first, last):
+        e = rock.entry[c, uintp(j)]
+        dilatation = _derivative_x(f, c, j, VX, weights, x, place)
+        dilatation += _derivative_z(f, c, j, VZ, weights, z, extras, step, rows)
+        # The absorbing layers damp the motion along them too. Only the viscous stresses that these store are used.
+        if place >= 0:
+            _derivative_x(f, c, j, VZ, weights, x, place)
+        if rows == ABSORBING:
+            _derivative_z(f, c, j, VX, weights, z, extras, step, rows)
+        change = load(k, (e, C13)) * dilatation
+        if rock.is_fluid_lossy:
+            for mechanism in range(rock.mechanisms):
+                s, m = PSV_ELASTIC_SLOTS + PSV_MECHANISM_SLOTS * mechanism, PSV_MEMORY_SLOTS * mechanism
+                decay, drive = load(k, (e, s + _NORMAL_DECAY)), load(k, (e, s + D13)) * dilatation
+                change -= _relax(r, (c, j, m + R_ZZ), decay, drive)
+                store(r, (c, j, m + R_XX), load(r, (c, j, m + R_ZZ)))
+            if rock.bulk:
+                s, m = PSV_ELASTIC_SLOTS + PSV_MECHANISM_SLOTS * rock.mechanisms, PSV_MEMORY_SLOTS * rock.mechanisms
+                change -= _relax(r, (c, j, m), load(k, (e, s + _BULK_DECAY)), load(k, (e, s + BULK)) * dilatation)
+        stress = load(f, (c, SZZ, j)) + change
+        store(f, (c, SZZ, j), stress)
+        store(f, (c, SXX, j), stress)
+
+
+@inlined
+def _fluid_velocities(c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
+    """Advance the particle velocities one time step, in rows `first` to `last` - 1 of a fluid strip.
+
+    It is `_velocities` with no shear stress but that of the absorbing layers' viscosity, for plain or absorbing rows.
+    """
+    step, wave, rock, weights, x, z, extras = job
+    f = wave.fields
+    for j in range(first, last):
+        e = rock.entry[c, uintp(j)]
+        along_x = _derivative_x(f, c, j, SXX, weights, x, place)
+        along_z = _derivative_z(f, c, j, SZZ, weights, z, extras, step, rows)
+        if rows == ABSORBING:
+            viscous = difference_down(z.viscous, (c, _OF_VX, z.slot[uintp(j)] - 1), weights.third)
+            along_x += viscous * z.stretch[_WHOLE, uintp(j)]
+        if place >= 0:
+            along_z += _across(x.viscous, place, _OF_VZ, j, weights.third, False) * load(x.stretch, (_WHOLE, c))
+        _add(f, (c, VX, j), load(rock.buoyancies, (e, BX)) * along_x)
+        _add(f, (c, VZ, j), load(rock.buoyancies, (e, BZ)) * along_z)
+
+
+@inlined
+def _fluid_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
+    """Advance the stresses (if `stresses` is true) or the velocities one time step, in rows of a fluid strip."""
+    if stresses:
+        _pressure(c, first, last, job, place, rows)
+    else:
+        _fluid_velocities(c, first, last, job, place, rows)
+
+
+@inlined
 def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
     """Advance the stresses (if `stresses` is true) or the velocities one time step, by fast loops for common rock.
 
@@ -395,17 +461,26 @@ def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
     and the coefficients. Consecutive rows that need the same terms go through one loop, and the commonest cases have
     specialised loops. The c15 and c35 terms of tilted rock are left for `couple` to add.
     """
-    _, _, rock, _, x, _, extras = job
-    place = x.slot[c]
+    step, _, rock, _, x, _, extras = job
+    _, _, source_columns, _, _ = extras.source.shape
+    place, driven = x.slot[c], 1 if step >= 0 and 0 <= c - extras.source_column < source_columns else 0
     low, high = rock.coupled[c, FIRST_ROW], rock.coupled[c, END_ROW]
     while first < last:
         # The loops differ in rounding, so which one takes a row must not depend on where the tiles are cut.
         coupled = low <= first < high
-        rows, end = extras.runs[first, KIND], min(extras.runs[first, RUN_END], last)
+        rows, end = extras.runs[driven, first, KIND], min(extras.runs[driven, first, RUN_END], last)
         end = min(end, high) if coupled else min(end, low) if first < low else end
         physics = rock.psv, rock.mechanisms, rock.bulk, coupled
         usual = rock.mechanisms == (1 if rock.bulk else 0) and not coupled
-        if rows == SPECIAL or not (rock.psv and (usual or not stresses)):
+        if first < rock.fluid_end[c] and rows != SPECIAL:
+            end = min(end, rock.fluid_end[c])
+            if rows == ABSORBING:
+                _fluid_rows(stresses, c, first, end, job, place, ABSORBING)
+            elif place >= 0:
+                _fluid_rows(stresses, c, first, end, job, place, PLAIN)
+            else:
+                _fluid_rows(stresses, c, first, end, job, _OUTSIDE, PLAIN)
+        elif rows == SPECIAL or not (rock.psv and (usual or not stresses)):
             if stresses:
                 _stresses(c, first, end, job, place, rows, physics)
             else:

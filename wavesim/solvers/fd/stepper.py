@@ -89,6 +89,7 @@ class LeapfrogCoefficients:
         for name in physics.coupling_moduli():
             coupled |= np.abs(model.entries(name)).max(axis=1)[model.index] > 0
         coupled = scipy.ndimage.maximum_filter(coupled, (3, 2 * operators.means.shape[1] + 1))
+        fluid_end, is_fluid_lossy = _fluid_rows(model, coupled, operators.differences.shape[1])
         self.rock = kernels.PackedModel(
             entry=model.index,
             buoyancies=model.buoyancies,
@@ -101,7 +102,34 @@ class LeapfrogCoefficients:
             coupled_mechanisms=physics.coupled_mechanisms,
             heights=model.layout.grid.z.heights_at().astype(model.layout.dtype),
             per_height=(1 / model.layout.grid.z.heights_at(0.5)).astype(model.layout.dtype),
+            fluid_end=fluid_end,
+            is_fluid_lossy=is_fluid_lossy,
         )
+
+
+def _fluid_rows(model: SampledModel, coupled: BoolArray, reach: int) -> tuple[IntArray, bool]:
+    """Return how many rows at the top of each strip can take the acoustic loops, and whether any of them attenuates.
+
+    `model` holds a time step's coefficients, in which a fluid has only the terms 13 and bulk. Those rows are more than
+    `reach` rows, and a strip, from any other node, and from the places (strips, rows) that are `coupled`.
+    """
+    physics, (strips, nz) = model.physics, model.index.shape
+    if not physics.psv or model.entries("c55")[model.index[:, 0]].any(axis=1).all():
+        return np.zeros(strips, np.int64), False
+
+    def has(names: list[str]) -> BoolArray:
+        """Return a mask (strips, rows) of the places where any of the named coefficients is not zero."""
+        found = np.zeros(len(model.stiffnesses), bool)
+        for name in names:
+            found |= model.entries(name).any(axis=1)
+        return found[model.index]
+
+    each = range(physics.mechanisms)
+    is_solid = has(["c11", "c33", "c55", *(f"d{term}.{index}" for term in (11, 33, 55) for index in each)]) | coupled
+    is_near = scipy.ndimage.maximum_filter(is_solid, (3, 2 * reach + 1))
+    end = np.where(is_near.any(axis=1), is_near.argmax(axis=1), nz).astype(np.int64)
+    is_lossy = has([*(f"d13.{index}" for index in each), *physics.dilatation()[:1]])
+    return end, bool(is_lossy[np.arange(nz) < end[:, None]].any())
 
 
 def _discretise_relaxation(model: SampledModel, dt: float) -> None:
@@ -189,11 +217,11 @@ class LeapfrogStepper:
         kinds = np.select(
             [np.diff(starts).any(axis=0), z.slot >= 0], [kernels.SPECIAL, kernels.ABSORBING], kernels.PLAIN
         )
-        self._runs_without_source, self._runs = _runs(kinds), _runs(kinds)
+        without_source = _runs(kinds)
         kinds[np.add.outer(source.row, np.arange(source.along_z.shape[1]))] = kernels.SPECIAL
-        self._runs_with_source = _runs(kinds)
+        runs = np.array([without_source, _runs(kinds)])
         entries = corrections.indices.astype(np.int64), corrections.data.astype(dtype)
-        extras = kernels.Extras(self._runs, starts, *entries, self._source, column, row)
+        extras = kernels.Extras(runs, starts, *entries, self._source, column, row)
 
         # The rows of a closure all depend on each other. Tiles start below the surface's, and lean past the others.
         pairs, closed = operators.differences.shape[1], {each.row: each.reach for each in layout.boundaries}
@@ -243,7 +271,6 @@ class LeapfrogStepper:
             first, end = active.T
             self._cut_tiles(first[end > first].min(initial=self._nz), end[end > first].max(initial=0))
         has_source = self._has_source[steps].any()
-        self._runs[:] = self._runs_with_source if has_source else self._runs_without_source
         if has_source:
             by_step = self._source.reshape(len(self._source), -1)[: steps.stop - steps.start]
             by_step[:, self._driven] = (self._pattern @ self._series[steps].T).T

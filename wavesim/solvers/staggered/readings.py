@@ -279,9 +279,9 @@ class Readings:
         """
         kinks, is_sh, frequency = near.kinks, self._rock.source.is_sh, self._omega / (2 * np.pi)
         own = _MixedHookeLaw.of(self._rock, near.medium, near.direction, frequency)
-        parts = [(_PointFields.smooth(own, is_sh), np.arange(len(near.z)), 1j * near.z)]
+        smooth = _PointFields.smooth(own, is_sh), np.arange(len(near.z)), 1j * near.z
         if not len(kinks.point):
-            return parts
+            return [smooth]
         sides = [
             _MixedHookeLaw.of(self._rock, media, near.direction[kinks.point], frequency)
             for media in (kinks.above, kinks.below)
@@ -291,7 +291,7 @@ class Readings:
         vx, *others = ((below - above) * deficit for above, below in slopes)
         vx = vx.unless(sides[0].is_fluid | sides[1].is_fluid, Reading)
         lost = _PointFields(own.select(kinks.point), is_sh, vx, *others).with_fluid_slip()
-        return [*parts, (lost, kinks.point, kinks.foot)]
+        return [smooth, (lost, kinks.point, kinks.foot)]
 
     def _listed(self, reading: Reading, case: IntArray, place: ComplexArray) -> Terms:
         """Return a term for each field of a `reading` at each `place`, which belongs to the formula for a `case`."""

@@ -267,6 +267,9 @@ def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: in
     """
     if (XZ, XZ) in cells:
         cells = cells | {(XZ, XZ): borrowed_shear(cells[XZ, XZ], fluid)}
+    elif fluid.all():  # Fluids have one modulus, and the rest of the average is rounding error that is slow to lift.
+        normal = (ZZ, ZZ) if along == XX else (XX, XX)
+        return dict.fromkeys(cells, equivalent_stiffness(averager, {normal: cells[normal]}, along)[normal])
     return equivalent_stiffness(averager, cells, along)
 
 
