@@ -58,9 +58,7 @@ class LayeredRock(Rock):
         found = [medium.stiffness(frequency) for medium in chosen]
         shape = np.broadcast_shapes((1,), *{np.shape(modulus) for c in found for modulus in c.moduli})
         moduli = np.array([[np.broadcast_to(modulus, shape) for modulus in c.moduli] for c in found])
-        density, tilt = np.array(
-            [[[c.density], [medium.tilt]] for c, medium in zip(found, chosen, strict=True)]
-        ).swapaxes(0, 1)
+        density, tilt = np.array([[c.density for c in found], [medium.tilt for medium in chosen]])[..., None]
         return Stiffness(density, *moduli.swapaxes(0, 1)), tilt
 
     def depth_ranges(self) -> DepthRanges:
@@ -86,9 +84,11 @@ class LayeredRock(Rock):
 
     def _numbers_at(self, x: FloatArray, z: FloatArray) -> IntArray:
         layers, top, base = np.zeros(np.broadcast_shapes(x.shape, z.shape), int), z.min(), z.max()
-        above = sum(bool(interface.z.max() <= top) for interface in self.layered.interfaces)
+        above = 0
         for interface in self.layered.interfaces:  # Those that lie above or below all the points need no comparing.
-            if interface.z.max() > top and interface.z.min() <= base:
+            if interface.z.max() <= top:
+                above += 1
+            elif interface.z.min() <= base:
                 layers += interface.depth(x) <= z
         return layers + above
 

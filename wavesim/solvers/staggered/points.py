@@ -8,6 +8,7 @@ W is POINT, a band-limited delta function. A derivative along x is put on W. Bes
 interface the weights along z are one-sided.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -48,7 +49,12 @@ class ProbeTable(NamedTuple):
     @classmethod
     def of(cls, field: Values, x: Values, z: Values, order: Values = 0, down: Values = 0) -> "ProbeTable":
         """Build the table from numbers or arrays, which are broadcast together."""
-        return cls(*np.broadcast_arrays(field, order, down, np.atleast_1d(x), z))
+        return cls._make(map(np.array, np.broadcast_arrays(field, order, down, np.atleast_1d(x), z)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["ProbeTable"]) -> "ProbeTable":
+        """Return the probes of all the `parts`, one after another."""
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     @property
     def is_stress(self) -> BoolArray:

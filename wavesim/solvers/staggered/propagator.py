@@ -30,16 +30,19 @@ _TRACES_AT_ONCE, _ELEMENTS_AT_ONCE = 64, 256
 _WIDTH = 2 * POINT.half_width  # of a stencil [cells]
 
 
-class _Sums(NamedTuple):
-    """How one component is made from the record: each `receiver` adds a `column` of it, weighted by a `term`.
+class _Recorded(NamedTuple):
+    """The `probes` that a time loop records, and for each batch of receivers the `columns` of those that it needs."""
 
-    Those three arrays are in order of the receiver, and the last holds indices into `terms`.
-    """
+    probes: ProbeTable
+    columns: list[IntArray]
 
-    terms: Terms
-    receiver: IntArray
-    term: IntArray
-    column: IntArray
+    def columns_of(self, wanted: ProbeTable, batch: int) -> IntArray:
+        """Return the column of each `wanted` probe of a `batch` of receivers, or -1 if it was not recorded."""
+        own = self.columns[batch]
+        first, kind = distinct_rows(*ProbeTable.joined([self.probes.select(own), wanted]))
+        columns = np.full(len(first), -1)
+        columns[kind[: len(own)]] = own
+        return columns[kind[len(own) :]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,8 @@ class Propagator:
         time_axis, setup = self.time_axis, self.setup
         snapshots = GridSnapshots(setup.run, setup.pulse, self.layout, time_axis, folder) if folder else None
         source, series, scale = self._source()
-        sums, probes = self._receivers()
+        readings = self._readings(setup.x, setup.z)
+        probes, _ = recorded = self._recorded(readings)
         history = np.zeros((time_axis.samples + 1, len(probes.field)), self.layout.dtype)
         wavefield = self.launch(time_axis, source, series, stencils(self.layout, probes, self.differences), threads)
         at_once = 1 if snapshots else _CHECK_EVERY
@@ -83,9 +87,7 @@ class Propagator:
             time_axis.require_finite(history[sample], sample)
             progress(sample * time_axis.stride)
         del wavefield
-        components = zip(setup.run.receivers.components, sums, strict=True)
-        traces: Traces = {name: self._traces(history, each, scale) for name, each in components}
-        return traces, snapshots.writer.snapshots() if snapshots else {}
+        return self._traces(history, readings, recorded, scale), snapshots.writer.snapshots() if snapshots else {}
 
     @cached_property
     def _dips(self) -> dict[complex, float]:
@@ -94,10 +96,10 @@ class Propagator:
         dips = contact_dips(self.dip_rock, x, z, grid.x.spacing, grid.z.spacing).dip
         return dict(zip((x + 1j * z).tolist(), dips.tolist(), strict=True))
 
-    def _readings(self, x: FloatArray, z: FloatArray, omega: ComplexArray) -> Readings:
-        """Return the formulas for sources or receivers at (`x`, `z`) [m], with their weights at `omega` [rad/s]."""
+    def _readings(self, x: FloatArray, z: FloatArray) -> Readings:
+        """Return what expresses sources or receivers at (`x`, `z`) [m] as weighted sums of interpolated fields."""
         dips = np.array([self._dips[place] for place in (x + 1j * z).tolist()])
-        return Readings(self.setup.rock, self.layout, x, z, dips, omega)
+        return Readings(self.setup.rock, self.layout, x, z, dips)
 
     def _units(self, probes: ProbeTable) -> FloatArray:
         """Return the factors that convert interpolated fields or their derivatives from solver units to SI."""
@@ -114,8 +116,8 @@ class Propagator:
         spectrum *= self.time_axis.dt / (self.layout.density * grid.x.spacing * grid.z.spacing)
         # Above the wavelet's band the spectra are zero, so only the frequencies below it are worked on.
         band, elements = omega[: np.flatnonzero(spectrum)[-1] + 1], self.setup.geometry.elements
-        readings = self._readings(elements.x, elements.z, band)
-        terms = readings.of_source(self.setup.run.source)
+        readings = self._readings(elements.x, elements.z)
+        terms = readings.of_source(self.setup.run.source, band)
         factors = np.where(terms.probes.is_stress, -1, 1) * self._units(terms.probes)
         terms = terms._replace(coefficient=terms.coefficient * factors[:, None])
         drives = list(_drives(self.setup, self.layout, terms, readings.case, self.differences))
@@ -138,45 +140,55 @@ class Propagator:
         placed = Stencils(*map(np.concatenate, zip(*(drive.stencils for drive in drives), strict=True)))
         return placed, *self.time_axis.scaled_series(spectra_of, is_stress, self.layout.dtype)
 
-    def _receivers(self) -> tuple[list[_Sums], ProbeTable]:
-        """Return how each component sums the interpolated fields that must be recorded, and the probes for those."""
-        setup = self.setup
-        readings = self._readings(setup.x, setup.z, self.time_axis.transform.omega())
-        formulas = readings.of_components(setup.run.receivers.components)
-        receivers, indices, tables = zip(*(each.placed(readings.case, setup.x) for each in formulas), strict=True)
-        probes = ProbeTable._make(map(np.concatenate, zip(*tables, strict=True)))
+    def _recorded(self, readings: Readings) -> _Recorded:
+        """Work out which interpolated fields must be recorded to make the receivers' traces."""
+        formulas = readings.of_components(self.setup.run.receivers.components, readings.sample_omega, slice(None))
+        receivers, _, tables = zip(*(each.placed(readings.case, self.setup.x) for each in formulas), strict=True)
+        probes, batch = ProbeTable.joined(tables), np.concatenate(receivers) // _TRACES_AT_ONCE
         first, column = distinct_rows(probes.x, probes.z, probes.field, probes.order, probes.down)
-        columns = np.split(column, np.cumsum([len(each) for each in receivers[:-1]], dtype=int))
-        return list(map(_Sums, formulas, receivers, indices, columns)), probes.select(first)
+        columns = [np.unique(column[batch == each]) for each in range(-(-len(self.setup.x) // _TRACES_AT_ONCE))]
+        return _Recorded(probes.select(first), columns)
 
-    def _traces(self, history: FloatArray, sums: _Sums, scale: float) -> FloatArray:
-        """Combine the fields recorded in `history` (samples, columns) into one component's traces, in SI units.
+    def _traces(self, history: FloatArray, readings: Readings, recorded: _Recorded, scale: float) -> Traces:
+        """Combine the fields in `history` (samples, columns) into traces in SI units, at the recording's times.
 
-        `scale` is the factor that the source was divided by. Any time dispersion is removed from the spectra, and the
-        traces are resampled to the recording's times.
+        `scale` is the factor that the source was divided by. The formulas are made for a batch of receivers at a time,
+        since in lossy rock those of all would take far more memory than the traces.
         """
-        time_axis, terms, time = self.time_axis, sums.terms, self.setup.run.recording.time
-        d_dt, units = 1j * time_axis.transform.omega(), scale * self._units(terms.probes)
-        traces, kinds = np.zeros((len(self.setup.x), len(time))), 2 * terms.power + terms.probes.is_stress
-        for first in range(0, len(traces), _TRACES_AT_ONCE):
-            some = traces[first : first + _TRACES_AT_ONCE]
-            spectra = np.zeros((len(some), len(d_dt)), complex)
-            rows = np.arange(*np.searchsorted(sums.receiver, [first, first + len(some)]))
-            for kind in np.unique(kinds[sums.term[rows]]).tolist():
-                (power, is_stress), alike = divmod(kind, 2), rows[kinds[sums.term[rows]] == kind]
-                # Coefficients that are the same at every frequency are applied in time, which saves most transforms.
-                is_constant = not np.iscomplexobj(terms.coefficient)
-                for part in np.array_split(alike, 1 if is_constant else -(-len(alike) // _TRACES_AT_ONCE)):
-                    term, recorded = sums.term[part], history[:, sums.column[part]].T
-                    places = sums.receiver[part] - first, np.arange(len(part))
-                    weights = units[term] * terms.coefficient[term, 0] if is_constant else units[term]
-                    adding = scipy.sparse.csr_array((weights, places), (len(some), len(part)))
-                    if is_constant:
-                        spectra += time_axis.spectra(adding @ recorded, is_stress) * d_dt**power
-                    else:
-                        spectra += adding @ (time_axis.spectra(recorded, is_stress) * terms.coefficient[term])
-            some[:] = time_axis.traces(spectra, time)
+        setup, components, time = self.setup, self.setup.run.receivers.components, self.setup.run.recording.time
+        traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in components}
+        for batch in range(len(recorded.columns)):
+            some = slice(batch * _TRACES_AT_ONCE, (batch + 1) * _TRACES_AT_ONCE)
+            formulas = readings.of_components(components, self.time_axis.transform.omega(), some)
+            for name, terms in zip(components, formulas, strict=True):
+                receiver, term, probes = terms.placed(readings.case[some], setup.x[some])
+                column = recorded.columns_of(probes, batch)
+                # A term that vanished at the sample frequencies is only rounding error at the others.
+                places, units = (receiver, np.arange(len(term))), scale * self._units(probes) * (column >= 0)
+                adding = scipy.sparse.csc_array((units, places), (len(setup.x[some]), len(term)))
+                traces[name][some] = self.time_axis.traces(self._spectra(history, column, terms, term, adding), time)
         return traces
+
+    def _spectra(
+        self, history: FloatArray, column: IntArray, terms: Terms, term: IntArray, adding: scipy.sparse.csc_array
+    ) -> ComplexArray:
+        """Return the spectra of some receivers, with any time dispersion removed.
+
+        Each `column` of the `history` is weighted by the `term` of `terms` that has that index. The matrix `adding`
+        (receivers, columns) sums them.
+        """
+        d_dt, kinds = 1j * self.time_axis.transform.omega(), (2 * terms.power + terms.probes.is_stress)[term]
+        spectra = np.zeros((adding.shape[0], len(d_dt)), complex)
+        for kind in np.unique(kinds).tolist():
+            (power, is_stress), alike = divmod(kind, 2), np.flatnonzero(kinds == kind)
+            if np.iscomplexobj(terms.coefficient):
+                for part in np.array_split(alike, -(-len(alike) // _TRACES_AT_ONCE)):
+                    each = self.time_axis.spectra(history[:, column[part]].T, is_stress)
+                    spectra += adding[:, part] @ (each * terms.coefficient[term[part]])
+            else:  # Coefficients that are the same at every frequency are applied in time, which saves transforms.
+                series = adding[:, alike] @ (history[:, column[alike]].T * terms.coefficient[term[alike]])
+                spectra += self.time_axis.spectra(series, is_stress) * d_dt**power
+        return spectra
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,8 +78,7 @@ class Terms(NamedTuple):
     def joined(cls, parts: Sequence["Terms"]) -> "Terms":
         """Return the terms of all the `parts`, one after another."""
         case, probes, power, coefficient = zip(*parts, strict=True)
-        table = ProbeTable._make(map(np.concatenate, zip(*probes, strict=True)))
-        return cls(np.concatenate(case), table, np.concatenate(power), np.concatenate(coefficient))
+        return cls(np.concatenate(case), ProbeTable.joined(probes), np.concatenate(power), np.concatenate(coefficient))
 
 
 class Reading(dict[tuple[int, int, int, int], Values]):
@@ -239,45 +238,48 @@ class _PointFields:
 
 
 class Readings:
-    """Expresses sources or receivers at (`x`, `z`) [m] as sums of interpolated fields, in SI units, at `omega` [rad/s].
+    """Expresses sources or receivers at (`x`, `z`) [m] as sums of interpolated fields, in SI units.
 
-    Each point is read in axes rotated by its `dip` [rad]. Those with the same `case` share their formulas.
+    Each point is read in axes rotated by its `dip` [rad]. Those with the same `case` share their formulas. Two
+    frequencies, `sample_omega` [rad/s], are enough to tell which media are alike and which probes a formula needs.
     """
 
-    def __init__(
-        self, rock: Rock, layout: GridLayout, x: FloatArray, z: FloatArray, dip: FloatArray, omega: ComplexArray
-    ) -> None:
-        self._rock, self._omega, self._kernel = rock, omega, point_kernel(layout)
+    def __init__(self, rock: Rock, layout: GridLayout, x: FloatArray, z: FloatArray, dip: FloatArray) -> None:
+        self._rock, self._kernel = rock, point_kernel(layout)
+        self.sample_omega = 2 * np.pi * rock.pulse.mean_frequency * np.array([0.5, 2.0 + 0j])
         found = Surroundings.of(rock, layout, x, z, dip)
-        c, tilt = rock.stiffness_of(found.media, omega[[0, -1]] / (2 * np.pi))
+        c, tilt = rock.stiffness_of(found.media, self.sample_omega / (2 * np.pi))
         values = np.hstack([*c, tilt]).T
         self._is_lossy = np.iscomplexobj(values)
         self._cases, self.case = found.distinct(distinct_rows(*values.real, *values.imag)[1])
 
-    def of_components(self, components: Sequence[str]) -> list[Terms]:
-        """Return the formulas for each of the receivers' `components`, such as "pressure" or "vz"."""
-        return self._terms([partial(_PointFields.component, name=name) for name in components])
+    def of_components(self, components: Sequence[str], omega: ComplexArray, points: slice) -> list[Terms]:
+        """Return the formulas at `omega` [rad/s] for the `components`, such as "vz", of some of the `points`."""
+        return self._terms([partial(_PointFields.component, name=name) for name in components], omega, points)
 
-    def of_source(self, source: Source) -> Terms:
-        """Return the fields that a point `source` of unit spectrum drives, with their weights at each frequency."""
-        return self._terms([partial(_PointFields.power, source=source)])[0].folded(self._omega)
+    def of_source(self, source: Source, omega: ComplexArray) -> Terms:
+        """Return the fields that a point `source` of unit spectrum drives, with their weights at `omega` [rad/s]."""
+        return self._terms([partial(_PointFields.power, source=source)], omega, slice(None))[0].folded(omega)
 
-    def _terms(self, quantities: Sequence[Callable[[_PointFields], Reading]]) -> list[Terms]:
+    def _terms(
+        self, quantities: Sequence[Callable[[_PointFields], Reading]], omega: ComplexArray, points: slice
+    ) -> list[Terms]:
         """Return the formulas for some `quantities`, each of which is a linear function of the fields at a point."""
         parts: list[list[Terms]] = [[] for _ in quantities]
-        for cases in self._cases.batches(max(_VALUES_AT_ONCE // len(self._omega) ** self._is_lossy, 1)):
-            fields = self._fields(self._cases.select(cases))
+        size = max(_VALUES_AT_ONCE // len(omega) ** self._is_lossy, 1)
+        for cases in self._cases.batches(np.unique(self.case[points]), size):
+            fields = self._fields(self._cases.select(cases), omega / (2 * np.pi))
             for quantity, own in zip(quantities, parts, strict=True):
-                terms = Terms.joined([self._listed(quantity(each), cases[point], at) for each, point, at in fields])
-                own.append(terms.folded(self._omega) if self._is_lossy else terms.merged())
+                listed = [self._listed(quantity(each), cases[point], at, omega) for each, point, at in fields]
+                own.append(Terms.joined(listed).merged())
         return [Terms.joined(own) for own in parts]
 
-    def _fields(self, near: Surroundings) -> list[tuple[_PointFields, IntArray, ComplexArray]]:
+    def _fields(self, near: Surroundings, frequency: ComplexArray) -> list[tuple[_PointFields, IntArray, ComplexArray]]:
         """Return the parts of the fields at some points: as they are interpolated, and what that loses at each kink.
 
         Each part comes with the point that each of its places belongs to, and with that place, as in `Kinks.foot`.
         """
-        kinks, is_sh, frequency = near.kinks, self._rock.source.is_sh, self._omega / (2 * np.pi)
+        kinks, is_sh = near.kinks, self._rock.source.is_sh
         own = _MixedHookeLaw.of(self._rock, near.medium, near.direction, frequency)
         smooth = _PointFields.smooth(own, is_sh), np.arange(len(near.z)), 1j * near.z
         if not len(kinks.point):
@@ -293,14 +295,13 @@ class Readings:
         lost = _PointFields(own.select(kinks.point), is_sh, vx, *others).with_fluid_slip()
         return [smooth, (lost, kinks.point, kinks.foot)]
 
-    def _listed(self, reading: Reading, case: IntArray, place: ComplexArray) -> Terms:
+    def _listed(self, reading: Reading, case: IntArray, place: ComplexArray, omega: ComplexArray) -> Terms:
         """Return a term for each field of a `reading` at each `place`, which belongs to the formula for a `case`."""
         field, order, down, power = np.array(list(reading), int).reshape(-1, 4).repeat(len(case), axis=0).T
-        shape = (len(reading), len(case), len(self._omega) if self._is_lossy else 1)
-        coefficient = np.empty(shape, complex if self._is_lossy else float)
-        for row, value in zip(coefficient, reading.values(), strict=True):
-            row[:] = value
+        width = len(omega) if self._is_lossy else 1
+        coefficient = np.empty((len(reading), len(case), width), complex if self._is_lossy else float)
+        for row, (key, value) in zip(coefficient, reading.items(), strict=True):
+            row[:] = value * (1j * omega) ** key[3] if self._is_lossy else value
         case, place = np.tile(case, len(reading)), np.tile(place, len(reading))
-        return Terms(
-            case, ProbeTable(field, order, down, place.real, place.imag), power, coefficient.reshape(-1, shape[2])
-        )
+        probes = ProbeTable(field, order, down, place.real, place.imag)
+        return Terms(case, probes, power * (not self._is_lossy), coefficient.reshape(-1, width))

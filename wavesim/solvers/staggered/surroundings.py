@@ -4,9 +4,7 @@ Points that have the same depth and the same layers round them can share one for
 distinct case is kept once.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -101,11 +99,10 @@ class Surroundings:
         kinks = Kinks(point, *(each[rows] for each in self.kinks[1:]))  # type: ignore[arg-type]
         return Surroundings(self.z[points], self.direction[points], self.cell[points], self.medium[points], kinks)
 
-    def batches(self, size: int) -> Iterator[IntArray]:
-        """Yield the points' indices in runs, each of which has about `size` points and kinks together."""
-        counts = 1 + np.bincount(self.kinks.point, minlength=len(self.z))
-        firsts = np.flatnonzero(np.diff((np.cumsum(counts) - counts) // size, prepend=-1))
-        return (np.arange(*ends) for ends in pairwise([*firsts, len(counts)]))
+    def batches(self, points: IntArray, size: int) -> list[IntArray]:
+        """Split the indices `points` into runs, each of which has about `size` points and kinks together."""
+        counts = 1 + np.bincount(self.kinks.point, minlength=len(self.z))[points]
+        return np.split(points, 1 + np.flatnonzero(np.diff((np.cumsum(counts) - counts) // size)))
 
 
 def matches(keys: IntArray, wanted: IntArray) -> tuple[IntArray, IntArray]:
