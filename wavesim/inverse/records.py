@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wavesim.arrays import Array, IntArray
+from wavesim.arrays import IntArray, distinct_rows
 from wavesim.errors import InputError
 from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.gathers.selection import SEISMIC, kinds_of, reject_notes, reject_reasons
@@ -98,7 +98,7 @@ class Records:
         table = self.table[traces].copy()
         component = np.unique(table.component, return_inverse=True)[1]
         owner = table.shot if _has_large_shots(table.shot, component) else table.gather
-        table.panel = _numbered(component, owner)
+        table.panel = distinct_rows(component, owner)[1]
         return replace(self, table=table[np.lexsort((table.source_z, table.receiver_z, table.offset, table.panel))])
 
     def __len__(self) -> int:
@@ -121,17 +121,12 @@ class Records:
 
     def wavelet_groups(self, each_shot: bool) -> IntArray:
         """Number each trace's wavelet from 0: there is one for each kind of sensor, and if asked for `each_shot`."""
-        return _numbered(self.table.shot * each_shot, self.sensors)
-
-
-def _numbered(*columns: Array) -> IntArray:
-    """Number the distinct rows of some `columns` from 0, in sorted order, and return each row's number."""
-    return np.unique(np.column_stack(columns), axis=0, return_inverse=True)[1].ravel()
+        return distinct_rows(self.table.shot * each_shot, self.sensors)[1]
 
 
 def _has_large_shots(shot: IntArray, kind: IntArray) -> bool:
     """Whether every shot has at least `FEWEST_IN_A_SHOT` traces of each `kind` that it has any of."""
-    return bool(np.bincount(_numbered(shot, kind)).min() >= FEWEST_IN_A_SHOT)
+    return bool(np.bincount(distinct_rows(shot, kind)[1]).min() >= FEWEST_IN_A_SHOT)
 
 
 def _component(kind: str, gather: Gather, components: Sequence[str], notes: list[str]) -> str:

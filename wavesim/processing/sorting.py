@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.arrays import Array, FloatArray, IntArray, distinct_rows
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.survey.gathers.bins import Bins, centred_bins, fitted_bins, natural_bins, usual_spacing
 from wavesim.survey.gathers.gather import Gather, with_traces
@@ -109,8 +109,7 @@ def receiver_axis(gather: Gather) -> tuple[FloatArray, str]:
 
 def _station_numbers(line: Gather, values: FloatArray) -> IntArray:
     """Return each trace's receiver station number, counted from 1 in the order of the coordinate `values` [m]."""
-    places = np.column_stack([values, line.receiver_x, line.receiver_z]).round(6)
-    return 1 + np.unique(places, axis=0, return_inverse=True)[1].ravel()
+    return 1 + distinct_rows(*(each.round(6) for each in (values, line.receiver_x, line.receiver_z)))[1]
 
 
 def is_one_shot(gather: Gather) -> bool:

@@ -428,24 +428,22 @@ def _fluid_velocities(c: int, first: int, last: int, job: _Job, place: int, rows
 
 
 @inlined
-def _fluid_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
-    """Advance the stresses (if `stresses` is true) or the velocities one time step, in rows of a fluid strip."""
-    if stresses:
-        _pressure(c, first, last, job, place, rows)
-    else:
-        _fluid_velocities(c, first, last, job, place, rows)
-
-
-@inlined
-def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
+def _usual_rows(
+    stresses: bool, is_fluid: bool, c: int, first: int, last: int, job: _Job, place: int, rows: int
+) -> None:
     """Advance the stresses (if `stresses` is true) or the velocities one time step, by fast loops for common rock.
 
     The loops cover rows `first` to `last` - 1 of the grid strip `c`, which is 16 cells wide. They are for P-SV waves,
     and the stress loops for untilted rock that is elastic or has one shear and one bulk relaxation mechanism. `job`
     holds the wavefield, `place` is the strip's index in the side absorbing layers or -1, and `rows` is the kind of row.
+    If `is_fluid` is true, the acoustic loops are used, which allow any attenuation.
     """
     psv, coupled, rock = True, False, job[2]
-    if not stresses:
+    if is_fluid and stresses:
+        _pressure(c, first, last, job, place, rows)
+    elif is_fluid:
+        _fluid_velocities(c, first, last, job, place, rows)
+    elif not stresses:
         _velocities(c, first, last, job, place, rows, psv)
     elif rock.bulk:
         _stresses(c, first, last, job, place, rows, (psv, 1, True, coupled))
@@ -472,25 +470,19 @@ def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
         end = min(end, high) if coupled else min(end, low) if first < low else end
         physics = rock.psv, rock.mechanisms, rock.bulk, coupled
         usual = rock.mechanisms == (1 if rock.bulk else 0) and not coupled
-        if first < rock.fluid_end[c] and rows != SPECIAL:
-            end = min(end, rock.fluid_end[c])
-            if rows == ABSORBING:
-                _fluid_rows(stresses, c, first, end, job, place, ABSORBING)
-            elif place >= 0:
-                _fluid_rows(stresses, c, first, end, job, place, PLAIN)
-            else:
-                _fluid_rows(stresses, c, first, end, job, _OUTSIDE, PLAIN)
-        elif rows == SPECIAL or not (rock.psv and (usual or not stresses)):
+        is_fluid = first < rock.fluid_end[c]
+        end = min(end, rock.fluid_end[c]) if is_fluid else end
+        if rows == SPECIAL or not (is_fluid or (rock.psv and (usual or not stresses))):
             if stresses:
                 _stresses(c, first, end, job, place, rows, physics)
             else:
                 _velocities(c, first, end, job, place, rows, rock.psv)
         elif rows == ABSORBING:
-            _usual_rows(stresses, c, first, end, job, place, ABSORBING)
+            _usual_rows(stresses, is_fluid, c, first, end, job, place, ABSORBING)
         elif place >= 0:
-            _usual_rows(stresses, c, first, end, job, place, PLAIN)
+            _usual_rows(stresses, is_fluid, c, first, end, job, place, PLAIN)
         else:
-            _usual_rows(stresses, c, first, end, job, _OUTSIDE, PLAIN)
+            _usual_rows(stresses, is_fluid, c, first, end, job, _OUTSIDE, PLAIN)
         first = end
 
 

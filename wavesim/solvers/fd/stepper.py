@@ -85,11 +85,9 @@ class LeapfrogCoefficients:
         self.impedances = sponge_impedances(model)
         physics, names = model.physics, model.physics.stiffnesses()
         _discretise_relaxation(model, dt)
-        coupled = np.zeros(model.index.shape, bool)
-        for name in physics.coupling_moduli():
-            coupled |= np.abs(model.entries(name)).max(axis=1)[model.index] > 0
+        coupled = _places_with(model, physics.coupling_moduli())
         coupled = scipy.ndimage.maximum_filter(coupled, (3, 2 * operators.means.shape[1] + 1))
-        fluid_end, is_fluid_lossy = _fluid_rows(model, coupled, operators.differences.shape[1])
+        fluid_end, is_fluid_lossy = _fluid_ends(model, coupled, operators.differences.shape[1])
         self.rock = kernels.PackedModel(
             entry=model.index,
             buoyancies=model.buoyancies,
@@ -107,7 +105,15 @@ class LeapfrogCoefficients:
         )
 
 
-def _fluid_rows(model: SampledModel, coupled: BoolArray, reach: int) -> tuple[IntArray, bool]:
+def _places_with(model: SampledModel, names: list[str]) -> BoolArray:
+    """Return a mask (strips, rows) of the places where any of a sampled model's named coefficients is not zero."""
+    found = np.zeros(len(model.stiffnesses), bool)
+    for name in names:
+        found |= model.entries(name).any(axis=1)
+    return found[model.index]
+
+
+def _fluid_ends(model: SampledModel, coupled: BoolArray, reach: int) -> tuple[IntArray, bool]:
     """Return how many rows at the top of each strip can take the acoustic loops, and whether any of them attenuates.
 
     `model` holds a time step's coefficients, in which a fluid has only the terms 13 and bulk. Those rows are more than
@@ -116,19 +122,11 @@ def _fluid_rows(model: SampledModel, coupled: BoolArray, reach: int) -> tuple[In
     physics, (strips, nz) = model.physics, model.index.shape
     if not physics.psv or model.entries("c55")[model.index[:, 0]].any(axis=1).all():
         return np.zeros(strips, np.int64), False
-
-    def has(names: list[str]) -> BoolArray:
-        """Return a mask (strips, rows) of the places where any of the named coefficients is not zero."""
-        found = np.zeros(len(model.stiffnesses), bool)
-        for name in names:
-            found |= model.entries(name).any(axis=1)
-        return found[model.index]
-
     each = range(physics.mechanisms)
-    is_solid = has(["c11", "c33", "c55", *(f"d{term}.{index}" for term in (11, 33, 55) for index in each)]) | coupled
-    is_near = scipy.ndimage.maximum_filter(is_solid, (3, 2 * reach + 1))
+    of_solids = ["c11", "c33", "c55", *(f"d{term}.{index}" for term in (11, 33, 55) for index in each)]
+    is_near = scipy.ndimage.maximum_filter(_places_with(model, of_solids) | coupled, (3, 2 * reach + 1))
     end = np.where(is_near.any(axis=1), is_near.argmax(axis=1), nz).astype(np.int64)
-    is_lossy = has([*(f"d13.{index}" for index in each), *physics.dilatation()[:1]])
+    is_lossy = _places_with(model, [*(f"d13.{index}" for index in each), *physics.dilatation()[:1]])
     return end, bool(is_lossy[np.arange(nz) < end[:, None]].any())
 
 

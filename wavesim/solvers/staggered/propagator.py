@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -73,8 +72,8 @@ class Propagator:
         """
         time_axis, setup = self.time_axis, self.setup
         snapshots = GridSnapshots(setup.run, setup.pulse, self.layout, time_axis, folder) if folder else None
-        source, series, scale = self._source()
-        readings = self._readings(setup.x, setup.z)
+        readings, of_source = self._readings()
+        source, series, scale = self._source(of_source)
         probes, _ = recorded = self._recorded(readings)
         history = np.zeros((time_axis.samples + 1, len(probes.field)), self.layout.dtype)
         wavefield = self.launch(time_axis, source, series, stencils(self.layout, probes, self.differences), threads)
@@ -89,24 +88,19 @@ class Propagator:
         del wavefield
         return self._traces(history, readings, recorded, scale), snapshots.writer.snapshots() if snapshots else {}
 
-    @cached_property
-    def _dips(self) -> dict[complex, float]:
-        """The dip [rad] of the axes in which each source or receiver is read, by its position x + iz [m]."""
-        (x, z), grid = self.setup.geometry.points, self.layout.grid
+    def _readings(self) -> list[Readings]:
+        """Return what expresses the receivers, and then the source's members, as sums of interpolated fields."""
+        (x, z), grid, count = self.setup.geometry.points, self.layout.grid, len(self.setup.x)
         dips = contact_dips(self.dip_rock, x, z, grid.x.spacing, grid.z.spacing).dip
-        return dict(zip((x + 1j * z).tolist(), dips.tolist(), strict=True))
-
-    def _readings(self, x: FloatArray, z: FloatArray) -> Readings:
-        """Return what expresses sources or receivers at (`x`, `z`) [m] as weighted sums of interpolated fields."""
-        dips = np.array([self._dips[place] for place in (x + 1j * z).tolist()])
-        return Readings(self.setup.rock, self.layout, x, z, dips)
+        parts = slice(count), slice(count, None)
+        return [Readings(self.setup.rock, self.layout, x[part], z[part], dips[part]) for part in parts]
 
     def _units(self, probes: ProbeTable) -> FloatArray:
         """Return the factors that convert interpolated fields or their derivatives from solver units to SI."""
         impedance = self.layout.density * self.layout.speed
         return np.where(probes.is_stress, impedance, 1.0) / float(self.layout.grid.x.spacing) ** probes.order
 
-    def _source(self) -> tuple[Stencils, FloatArray, float]:
+    def _source(self, readings: Readings) -> tuple[Stencils, FloatArray, float]:
         """Return what injects the source into the grid: its spatial stencils, their time series, and a scale factor.
 
         The series have been divided by that factor, so that their overall peak is 1.
@@ -115,8 +109,7 @@ class Propagator:
         spectrum = pulse.spectrum(omega) * (omega.real < np.pi / pulse.interval)
         spectrum *= self.time_axis.dt / (self.layout.density * grid.x.spacing * grid.z.spacing)
         # Above the wavelet's band the spectra are zero, so only the frequencies below it are worked on.
-        band, elements = omega[: np.flatnonzero(spectrum)[-1] + 1], self.setup.geometry.elements
-        readings = self._readings(elements.x, elements.z)
+        band = omega[: np.flatnonzero(spectrum)[-1] + 1]
         terms = readings.of_source(self.setup.run.source, band)
         factors = np.where(terms.probes.is_stress, -1, 1) * self._units(terms.probes)
         terms = terms._replace(coefficient=terms.coefficient * factors[:, None])
@@ -266,11 +259,11 @@ def source_size(rock: Rock, geometry: ShotGeometry, dx: float, dz: float) -> tup
     x, z, *_ = geometry.elements
     cells = ((rock.interface_depths(x) - z) / dz).clip(-POINT.half_width, POINT.half_width)
     column = np.round(x / (rock.cells.dx or np.inf))
-    keys = np.array([z, cells.sum(axis=0), column])
-    _, first, group, counts = np.unique(keys, axis=1, return_index=True, return_inverse=True, return_counts=True)
+    first, group = distinct_rows(z, cells.sum(axis=0), column)
+    counts = np.bincount(group)
     left, right = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
-    np.minimum.at(left, group.ravel(), x)
-    np.maximum.at(right, group.ravel(), x)
+    np.minimum.at(left, group, x)
+    np.maximum.at(right, group, x)
     # A moment drives twice the probes of a force, and each interface whose kink is put back adds three times as many.
     kinks = (np.abs(cells[:, first]) < POINT.half_width / 2).sum(axis=0).clip(max=4)
     probes = (1 if any(geometry.source.force) else 2) * (1 + 3 * kinks)

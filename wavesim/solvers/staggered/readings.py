@@ -266,7 +266,7 @@ class Readings:
     ) -> list[Terms]:
         """Return the formulas for some `quantities`, each of which is a linear function of the fields at a point."""
         parts: list[list[Terms]] = [[] for _ in quantities]
-        size = max(_VALUES_AT_ONCE // len(omega) ** self._is_lossy, 1)
+        size = max(_VALUES_AT_ONCE // (len(omega) if self._is_lossy else 1), 1)
         for cases in self._cases.batches(np.unique(self.case[points]), size):
             fields = self._fields(self._cases.select(cases), omega / (2 * np.pi))
             for quantity, own in zip(quantities, parts, strict=True):
