@@ -57,6 +57,7 @@ from numpy import uintp  # unsigned indices spare the check for negative ones
 from wavesim.arrays import Array
 from wavesim.jit import simd
 from wavesim.jit.compiling import inlined, subroutine
+from wavesim.jit.references import referenced
 from wavesim.jit.simd import difference_across, difference_down, load, store
 from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
 from wavesim.solvers.staggered.sampled_model import (
@@ -200,8 +201,9 @@ class Probes(NamedTuple):
     along_x: Array
 
 
-# The step's place in `Extras.source`, and all that a step uses. The sponges are along x and along z.
-_Job = tuple[int, Wave, PackedModel, Weights, Sponge, Sponge, Extras]
+# The step's place in `Extras.source`, and a reference to all that a step uses: the Wave, the PackedModel, the Weights,
+# a Sponge along x and one along z, and the Extras.
+_Job = tuple[int, Any]
 
 
 @inlined
@@ -310,7 +312,7 @@ def _velocities(c: int, first: int, last: int, job: _Job, place: int, rows: int,
     absorbing layers, or -1. `rows` says whether the rows are plain, absorbing, or have boundary or source terms. `psv`
     is true for P-SV waves and false for SH.
     """
-    step, wave, rock, weights, x, z, extras = job
+    step, (wave, rock, weights, x, z, extras) = job[0], referenced(job[1])
     f = wave.fields
     for j in range(first, last):
         e = rock.entry[c, uintp(j)]
@@ -334,7 +336,7 @@ def _stresses(
     rows are plain, absorbing, or have boundary or source terms. `physics` is (is P-SV, number of relaxation mechanisms,
     has bulk loss, is TTI). The c15 and c35 terms of TTI rock are only stored here, for `couple` to add.
     """
-    step, wave, rock, weights, x, z, extras = job
+    step, (wave, rock, weights, x, z, extras) = job[0], referenced(job[1])
     psv, mechanisms, has_bulk, coupled = physics
     f, r, k = wave.fields, wave.memory, rock.stiffnesses
     for j in range(first, last):
@@ -380,7 +382,7 @@ def _pressure(c: int, first: int, last: int, job: _Job, place: int, rows: int) -
 
     It is `_stresses` with no shear, for plain or absorbing rows. Both stresses are kept, so that any loop may follow.
     """
-    step, wave, rock, weights, x, z, extras = job
+    step, (wave, rock, weights, x, z, extras) = job[0], referenced(job[1])
     f, r, k = wave.fields, wave.memory, rock.stiffnesses
     for j in range(first, last):
         e = rock.entry[c, uintp(j)]
@@ -412,7 +414,7 @@ def _fluid_velocities(c: int, first: int, last: int, job: _Job, place: int, rows
 
     It is `_velocities` with no shear stress but that of the absorbing layers' viscosity, for plain or absorbing rows.
     """
-    step, wave, rock, weights, x, z, extras = job
+    step, (wave, rock, weights, x, z, extras) = job[0], referenced(job[1])
     f = wave.fields
     for j in range(first, last):
         e = rock.entry[c, uintp(j)]
@@ -438,7 +440,7 @@ def _usual_rows(
     holds the wavefield, `place` is the strip's index in the side absorbing layers or -1, and `rows` is the kind of row.
     If `is_fluid` is true, the acoustic loops are used, which allow any attenuation.
     """
-    psv, coupled, rock = True, False, job[2]
+    psv, coupled, rock = True, False, referenced(job[1])[1]
     if is_fluid and stresses:
         _pressure(c, first, last, job, place, rows)
     elif is_fluid:
@@ -459,11 +461,11 @@ def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
     and the coefficients. Consecutive rows that need the same terms go through one loop, and the commonest cases have
     specialised loops. The c15 and c35 terms of tilted rock are left for `couple` to add.
     """
-    step, _, rock, _, x, _, extras = job
-    _, _, source_columns, _, _ = extras.source.shape
-    place, driven = x.slot[c], 1 if step >= 0 and 0 <= c - extras.source_column < source_columns else 0
-    low, high = rock.coupled[c, FIRST_ROW], rock.coupled[c, END_ROW]
     while first < last:
+        step, (_, rock, _, x, _, extras) = job[0], referenced(job[1])
+        _, _, source_columns, _, _ = extras.source.shape
+        place, driven = x.slot[c], 1 if step >= 0 and 0 <= c - extras.source_column < source_columns else 0
+        low, high = rock.coupled[c, FIRST_ROW], rock.coupled[c, END_ROW]
         # The loops differ in rounding, so which one takes a row must not depend on where the tiles are cut.
         coupled = low <= first < high
         rows, end = extras.runs[driven, first, KIND], min(extras.runs[driven, first, RUN_END], last)
@@ -535,12 +537,13 @@ def _mean(kept: Array, c: int, slot: int, j: int, weights: Weights) -> _Vector:
 
 
 @subroutine
-def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights: Weights) -> None:
+def couple(c: int, first: int, last: int, job: _Job) -> None:
     """Add the c15 and c35 terms of tilted (TTI) rock to the stresses and memory variables, for one time step.
 
     It covers rows `first` to `last` - 1 of the grid strip `c`, which is 16 cells wide. The stress update must already
     have stored the terms in `wave.kept`. They are interpolated here between the normal-stress and shear-stress nodes.
     """
+    wave, rock, weights, _, _, _ = referenced(job[1])
     k, s = rock.stiffnesses, rock.coupling_slot
     terms, each = (PSV_COUPLING_TERMS, PSV_MEMORY_SLOTS) if rock.psv else (SH_COUPLING_TERMS, SH_MEMORY_SLOTS)
     for j in range(max(first, rock.coupled[c, FIRST_ROW]), min(last, rock.coupled[c, END_ROW])):

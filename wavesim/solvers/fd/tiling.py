@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from wavesim.arrays import Array
 from wavesim.jit.compiling import inlined, parallel, subroutine
 from wavesim.jit.intrinsics import flush_denormals, increment, peek, yield_core
+from wavesim.jit.references import reference_to, referenced
 from wavesim.solvers.fd.kernels import (
     END_ROW,
     FIRST_ROW,
@@ -71,21 +72,21 @@ def _wait_until(counters: Array, row: int, count: int) -> None:
             yield_core()
 
 
-@subroutine
+@inlined
 def _run_part(c: int, tile: int, part: int, per_step: int, tiling: Tiling, job: Any) -> None:
     """Apply one update of the stresses, the TTI terms or the velocities to one patch of the finite-difference grid.
 
     The patch is where the vertical strip `c`, 16 cells wide, crosses the horizontal band `tile`, less any inactive
     rows. `part` counts the updates in a pass of several time steps, with `per_step` (2, or 3 with TTI) in each step.
-    `job` holds the wavefield and the coefficients. Inlining this function makes a time step a fifth slower.
+    `job` holds the wavefield and the coefficients.
     """
-    _, wave, rock, weights, _, _, _ = job
+    wave = referenced(job[1])[0]
     first = max(_edge(tiling, tile, part), wave.active[c, FIRST_ROW])
     last = min(_edge(tiling, tile + 1, part), wave.active[c, END_ROW])
     if first >= last:
         return
     if per_step == COUPLED_PARTS and part % COUPLED_PARTS == _COUPLING_PART:
-        couple(c, first, last, wave, rock, weights)
+        couple(c, first, last, job)
     else:
         update(part % per_step == _STRESS_PART, c, first, last, job)
 
@@ -117,6 +118,7 @@ def advance(
     per_step = COUPLED_PARTS if rock.coupling_slot else UNCOUPLED_PARTS
     tiles, fronts, count = len(tiling.edges) - 1, columns + steps * per_step - 1, len(probes.field)
     readings = min(threads, 1 + count // _PROBES_PER_THREAD) if len(out) else 0
+    arrays = reference_to((wave, rock, weights, x, z, extras))
     while True:
         sample, tile = divmod(increment(counters, tiles + _NEXT_TASK), tiles + readings)
         if sample >= max(len(out), 1):
@@ -133,6 +135,6 @@ def advance(
                 _wait_until(counters, tile - 1, sample * fronts + front + 1)
             for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
                 step = first_step + sample * steps + part // per_step if first_step >= 0 else SOURCE_OFF
-                _run_part(front - part, tile, part, per_step, tiling, (step, wave, rock, weights, x, z, extras))
+                _run_part(front - part, tile, part, per_step, tiling, (step, arrays))
             increment(counters, tile)
     flush_denormals(flushed)
