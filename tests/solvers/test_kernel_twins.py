@@ -168,7 +168,7 @@ def test_the_leapfrog_step_equals_its_twin_at_a_free_surface_and_a_sea_floor(phy
 def test_the_acoustic_step_equals_its_twin(physics, is_free, boundaries):
     top = {"top_cells": 0, "boundaries": boundaries[:1]} if is_free else {"heights": tuple(1.02 ** np.arange(NZ))}
     rock = check_leapfrog(PHYSICS[physics], fluid=np.ones((NZ, NX), bool), **top)
-    assert (rock.fluid_end == NZ).all()
+    assert (rock.fluid.end == NZ).all()
 
 
 @pytest.mark.parametrize("physics", ["P-SV, one mechanism and bulk", FULLEST[0]])
@@ -176,8 +176,8 @@ def test_the_acoustic_step_equals_its_twin(physics, is_free, boundaries):
 def test_the_leapfrog_step_equals_its_twin_under_a_sloping_sea(physics, sea_q):
     row, column = np.indices((NZ, NX))
     rock = check_leapfrog(PHYSICS[physics], fluid=row < 50 + 15 * np.sin(column / 15), sea_q=sea_q)
-    assert 25 < rock.fluid_end.min() < rock.fluid_end.max() < 65
-    assert rock.is_fluid_lossy == sea_q
+    assert 25 < rock.fluid.end.min() < rock.fluid.end.max() < 65
+    assert rock.fluid.is_lossy == sea_q
 
 
 @pytest.mark.parametrize("physics", PHYSICS)

@@ -181,16 +181,34 @@ def _shifted(builder: Any, left: Any, middle: Any, right: Any, lanes: int) -> An
     return builder.shuffle_vector(*pair, lane_numbers(lanes % LANES + lane for lane in range(LANES)))
 
 
-def _fills_two_registers(context: Any, vector: Any) -> bool:
-    """Whether a SIMD `vector` is single precision and the CPU has AVX2 but no AVX-512, so that it takes two registers.
-
-    The result is False if numba cannot tell the CPU's features.
-    """
+def _best_shift(context: Any, vector: Any) -> Callable[..., Any]:
+    """Return `_shifted`, or an equivalent of it that takes fewer instructions for this SIMD `vector` on this CPU."""
     try:
         features = context.codegen().magic_tuple()[2].split(",")
     except (AttributeError, LookupError, TypeError):  # magic_tuple is not public API, and it only saves time.
-        return False
-    return vector.type.element == ir.FloatType() and "+avx2" in features and "+avx512f" not in features
+        return _shifted
+    if vector.type.element != ir.FloatType():
+        return _shifted
+    return _shifted_whole if "+avx512f" in features else _shifted_by_halves if "+avx2" in features else _shifted
+
+
+def _instruction(builder: Any, text: str, constraints: str, pair: list[Any]) -> Any:
+    """Emit one instruction of assembly `text`, which makes a vector from a `pair` of vectors and has no other effect."""
+    binding.initialize_native_asmparser()
+    kind = ir.FunctionType(pair[0].type, [each.type for each in pair])
+    result = builder.asm(kind, text, constraints, pair, side_effect=False)
+    result.attributes.add("readnone")
+    result.attributes.add("nounwind")
+    return result
+
+
+def _shifted_whole(builder: Any, left: Any, middle: Any, right: Any, lanes: int) -> Any:
+    """Emit AVX-512 code for the SIMD vector of floats that starts `lanes` places to the right of the start of `middle`.
+
+    LLVM's own shuffle would need a copy of the vector, and a register of indices for each value of `lanes`.
+    """
+    pair = [middle, right] if lanes >= 0 else [left, middle]
+    return _instruction(builder, f"valignd $${lanes % LANES}, $1, $2, $0", "=v,v,v", pair) if lanes else middle
 
 
 def _shifted_by_halves(builder: Any, left: Any, middle: Any, right: Any, lanes: int) -> Any:
@@ -202,14 +220,10 @@ def _shifted_by_halves(builder: Any, left: Any, middle: Any, right: Any, lanes: 
     before, after = (_shifted(builder, left, middle, right, lanes // 4 * 4 + more) for more in (0, 4))
     if lanes % 4 == 0:
         return before
-    binding.initialize_native_asmparser()
-    half, text = ir.VectorType(ir.FloatType(), LANES // 2), f"vpalignr $${lanes % 4 * 4}, $1, $2, $0"
     halves = []
     for part in (range(LANES // 2), range(LANES // 2, LANES)):
         pair = [builder.shuffle_vector(each, each, lane_numbers(part)) for each in (before, after)]
-        halves.append(builder.asm(ir.FunctionType(half, [half, half]), text, "=x,x,x", pair, side_effect=False))
-        halves[-1].attributes.add("readnone")
-        halves[-1].attributes.add("nounwind")
+        halves.append(_instruction(builder, f"vpalignr $${lanes % 4 * 4}, $1, $2, $0", "=x,x,x", pair))
     return builder.shuffle_vector(*halves, lane_numbers(range(LANES)))
 
 
@@ -230,8 +244,7 @@ def _horizontal_stencil(sign: int) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             """Emit the LLVM code that applies a staggered stencil along x."""
             left, middle, right, weights, on = arguments
-            shift = _shifted_by_halves if _fills_two_registers(context, middle) else _shifted
-            shifted = partial(shift, builder, left, middle, right)
+            shifted = partial(_best_shift(context, middle), builder, left, middle, right)
             total = cgutils.alloca_once(builder, middle.type)
             with builder.if_else(on) as branches:  # `on` is a constant once the caller is inlined
                 for branch, s in zip(branches, (1, 0), strict=True):

@@ -133,12 +133,26 @@ class Wave(NamedTuple):
     active: Array
 
 
+class Fluid(NamedTuple):
+    """The rows that take the acoustic loops: those above `end` (columns), where no solid is within a stencil's reach.
+
+    `moduli` is a table like `PackedModel.stiffnesses`, with c13 in `slot`. `sxx` is the field that holds that stress.
+    If all the grid is fluid, the table has c13 alone and sxx is kept as szz, so that more cells fit in the cache.
+    """
+
+    end: Array
+    is_lossy: bool
+    moduli: Array
+    slot: int
+    sxx: int
+
+
 class PackedModel(NamedTuple):
     """The tables of a SampledModel, converted to the coefficients of a time step. `entry` is its `index`.
 
     `coupled` (columns, 2) bounds the rows that need the TTI coupling. Its coefficients start at `coupling_slot`, which
     is 0 if no row needs it. `heights` is each row's relative height at the normal nodes, and `per_height` the inverse
-    of that at the shear nodes. Above the row `fluid_end` (columns), no solid is within reach of a stencil.
+    of that at the shear nodes.
     """
 
     entry: Array
@@ -152,8 +166,7 @@ class PackedModel(NamedTuple):
     coupled_mechanisms: int
     heights: Array
     per_height: Array
-    fluid_end: Array
-    is_fluid_lossy: bool
+    fluid: Fluid
 
 
 class Sponge(NamedTuple):
@@ -191,7 +204,7 @@ class Extras(NamedTuple):
 class Probes(NamedTuple):
     """The receivers' interpolation stencils, in the layout of the kernels.
 
-    A probe is the sum of its `field` times `along_z` times `along_x` (columns, LANES), from its `row` and `column`.
+    A probe is the sum of its `field` times `along_z` times `along_x` (3 columns, LANES), from its `row` and `column`.
     """
 
     field: Array
@@ -380,21 +393,23 @@ def _stresses(
 def _pressure(c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
     """Advance the normal stresses and memory variables one time step, in rows `first` to `last` - 1 of a fluid strip.
 
-    It is `_stresses` with no shear, for plain or absorbing rows. Both stresses are kept, so that any loop may follow.
+    It is `_stresses` with no shear. Both stresses are kept, so that any loop may follow.
     """
     step, (wave, rock, weights, x, z, extras) = job[0], referenced(job[1])
     f, r, k = wave.fields, wave.memory, rock.stiffnesses
     for j in range(first, last):
         e = rock.entry[c, uintp(j)]
         dilatation = _derivative_x(f, c, j, VX, weights, x, place)
+        if rows == SPECIAL:
+            dilatation = _with_source(dilatation, c, j, SXX, extras, step)
         dilatation += _derivative_z(f, c, j, VZ, weights, z, extras, step, rows)
         # The absorbing layers damp the motion along them too. Only the viscous stresses that these store are used.
         if place >= 0:
             _derivative_x(f, c, j, VZ, weights, x, place)
-        if rows == ABSORBING:
+        if rows != PLAIN:
             _derivative_z(f, c, j, VX, weights, z, extras, step, rows)
-        change = load(k, (e, C13)) * dilatation
-        if rock.is_fluid_lossy:
+        change = load(rock.fluid.moduli, (e, rock.fluid.slot)) * dilatation
+        if rock.fluid.is_lossy:
             for mechanism in range(rock.mechanisms):
                 s, m = PSV_ELASTIC_SLOTS + PSV_MECHANISM_SLOTS * mechanism, PSV_MEMORY_SLOTS * mechanism
                 decay, drive = load(k, (e, s + _NORMAL_DECAY)), load(k, (e, s + D13)) * dilatation
@@ -405,28 +420,41 @@ def _pressure(c: int, first: int, last: int, job: _Job, place: int, rows: int) -
                 change -= _relax(r, (c, j, m), load(k, (e, s + _BULK_DECAY)), load(k, (e, s + BULK)) * dilatation)
         stress = load(f, (c, SZZ, j)) + change
         store(f, (c, SZZ, j), stress)
-        store(f, (c, SXX, j), stress)
+        store(f, (c, rock.fluid.sxx, j), stress)
 
 
 @inlined
 def _fluid_velocities(c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
     """Advance the particle velocities one time step, in rows `first` to `last` - 1 of a fluid strip.
 
-    It is `_velocities` with no shear stress but that of the absorbing layers' viscosity, for plain or absorbing rows.
+    It is `_velocities` with no shear stress but that of the absorbing layers' viscosity.
     """
     step, (wave, rock, weights, x, z, extras) = job[0], referenced(job[1])
     f = wave.fields
     for j in range(first, last):
         e = rock.entry[c, uintp(j)]
-        along_x = _derivative_x(f, c, j, SXX, weights, x, place)
+        along_x = _across(f, c, rock.fluid.sxx, j, weights.across, True)
         along_z = _derivative_z(f, c, j, SZZ, weights, z, extras, step, rows)
-        if rows == ABSORBING:
+        if place >= 0:
+            along_x += _across(x.viscous, place, _OF_VX, j, weights.third, True)
+            along_x *= load(x.stretch, (_HALF, c))
+            along_z += _across(x.viscous, place, _OF_VZ, j, weights.third, False) * load(x.stretch, (_WHOLE, c))
+        if rows == SPECIAL:
+            along_x += _derivative_z(f, c, j, SXZ, weights, z, extras, step, rows)
+        elif rows == ABSORBING:
             viscous = difference_down(z.viscous, (c, _OF_VX, z.slot[uintp(j)] - 1), weights.third)
             along_x += viscous * z.stretch[_WHOLE, uintp(j)]
-        if place >= 0:
-            along_z += _across(x.viscous, place, _OF_VZ, j, weights.third, False) * load(x.stretch, (_WHOLE, c))
         _add(f, (c, VX, j), load(rock.buoyancies, (e, BX)) * along_x)
         _add(f, (c, VZ, j), load(rock.buoyancies, (e, BZ)) * along_z)
+
+
+@inlined
+def _fluid_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
+    """Advance the stresses (if `stresses` is true) or the velocities one time step, by the acoustic loops."""
+    if stresses:
+        _pressure(c, first, last, job, place, rows)
+    else:
+        _fluid_velocities(c, first, last, job, place, rows)
 
 
 @inlined
@@ -441,10 +469,8 @@ def _usual_rows(
     If `is_fluid` is true, the acoustic loops are used, which allow any attenuation.
     """
     psv, coupled, rock = True, False, referenced(job[1])[1]
-    if is_fluid and stresses:
-        _pressure(c, first, last, job, place, rows)
-    elif is_fluid:
-        _fluid_velocities(c, first, last, job, place, rows)
+    if is_fluid:
+        _fluid_rows(stresses, c, first, last, job, place, rows)
     elif not stresses:
         _velocities(c, first, last, job, place, rows, psv)
     elif rock.bulk:
@@ -472,9 +498,11 @@ def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
         end = min(end, high) if coupled else min(end, low) if first < low else end
         physics = rock.psv, rock.mechanisms, rock.bulk, coupled
         usual = rock.mechanisms == (1 if rock.bulk else 0) and not coupled
-        is_fluid = first < rock.fluid_end[c]
-        end = min(end, rock.fluid_end[c]) if is_fluid else end
-        if rows == SPECIAL or not (is_fluid or (rock.psv and (usual or not stresses))):
+        is_fluid = first < rock.fluid.end[c]
+        end = min(end, rock.fluid.end[c]) if is_fluid else end
+        if rows == SPECIAL and is_fluid:
+            _fluid_rows(stresses, c, first, end, job, place, SPECIAL)
+        elif rows == SPECIAL or not (is_fluid or (rock.psv and (usual or not stresses))):
             if stresses:
                 _stresses(c, first, end, job, place, rows, physics)
             else:
@@ -566,10 +594,10 @@ def read(fields: Array, probes: Probes, first: int, last: int, out: Array) -> No
     """
     for probe in range(first, last):
         field, row, column = probes.field[probe], probes.row[probe], probes.column[probe]
-        result, along_z, along_x = simd.zeros_for(fields), probes.along_z[probe], probes.along_x[probe]
-        for c in range(len(along_x)):
-            down = simd.zeros_for(fields)
-            for j in range(len(along_z)):
-                down += load(fields, (column + c, field, row + j)) * along_z[j]
-            result += down * load(along_x, (c,))
-        out[probe] = simd.total(result)
+        along_z, along_x = probes.along_z[probe], probes.along_x[probe]
+        left = middle = right = simd.zeros_for(fields)  # three sums, so that none waits for another
+        for j in range(len(along_z)):
+            left += load(fields, (column, field, row + j)) * along_z[j]
+            middle += load(fields, (column + 1, field, row + j)) * along_z[j]
+            right += load(fields, (column + 2, field, row + j)) * along_z[j]
+        out[probe] = simd.total(left * load(along_x, (0,)) + middle * load(along_x, (1,)) + right * load(along_x, (2,)))

@@ -46,9 +46,9 @@ from wavesim.solvers.fd import kernels, tiling
 from wavesim.solvers.fd.active_region import ActiveRegion
 from wavesim.solvers.staggered.absorbing import REACH, THIRD_DIFFERENCE, AbsorbingLayer, Profile, sponge_impedances
 from wavesim.solvers.staggered.fluid_solid import Patch, assembled
-from wavesim.solvers.staggered.grid import SXZ, SZZ, VX, VZ, Axis, spans_of
+from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ, Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
-from wavesim.solvers.staggered.sampled_model import PSV_FIELDS, Physics, SampledModel
+from wavesim.solvers.staggered.sampled_model import C13, PSV_FIELDS, Physics, SampledModel
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 # These minimise the reflection over 0.01 to 1.4 radians a cell, with a viscosity that hardly shortens the step.
@@ -57,7 +57,7 @@ _PARTNER = {VX: SXZ, SXZ: VX, VZ: SZZ, SZZ: VZ}  # the field whose z derivative 
 _POINT_COLUMNS = 3  # columns of LANES cells that the stencil of a source or receiver may touch
 _ENTRIES_AT_ONCE = 4096
 _PADDING = 8  # rows: the longest reach of a stencil
-_TILE_ROWS, _MOST_STEPS_AT_ONCE = 96, 12
+_TILE_ROWS, _MOST_STEPS_AT_ONCE = 144, 6
 _REGION_EVERY = 24  # steps
 
 
@@ -87,7 +87,6 @@ class LeapfrogCoefficients:
         _discretise_relaxation(model, dt)
         coupled = _places_with(model, physics.coupling_moduli())
         coupled = scipy.ndimage.maximum_filter(coupled, (3, 2 * operators.means.shape[1] + 1))
-        fluid_end, is_fluid_lossy = _fluid_ends(model, coupled, operators.differences.shape[1])
         self.rock = kernels.PackedModel(
             entry=model.index,
             buoyancies=model.buoyancies,
@@ -100,8 +99,7 @@ class LeapfrogCoefficients:
             coupled_mechanisms=physics.coupled_mechanisms,
             heights=model.layout.grid.z.heights_at().astype(model.layout.dtype),
             per_height=(1 / model.layout.grid.z.heights_at(0.5)).astype(model.layout.dtype),
-            fluid_end=fluid_end,
-            is_fluid_lossy=is_fluid_lossy,
+            fluid=_fluid(model, coupled, operators.differences.shape[1]),
         )
 
 
@@ -113,21 +111,26 @@ def _places_with(model: SampledModel, names: list[str]) -> BoolArray:
     return found[model.index]
 
 
-def _fluid_ends(model: SampledModel, coupled: BoolArray, reach: int) -> tuple[IntArray, bool]:
-    """Return how many rows at the top of each strip can take the acoustic loops, and whether any of them attenuates.
+def _fluid(model: SampledModel, coupled: BoolArray, reach: int) -> kernels.Fluid:
+    """Find the rows at the top of each strip that can take the acoustic loops, and pack what those loops need.
 
     `model` holds a time step's coefficients, in which a fluid has only the terms 13 and bulk. Those rows are more than
     `reach` rows, and a strip, from any other node, and from the places (strips, rows) that are `coupled`.
     """
     physics, (strips, nz) = model.physics, model.index.shape
     if not physics.psv or model.entries("c55")[model.index[:, 0]].any(axis=1).all():
-        return np.zeros(strips, np.int64), False
+        return kernels.Fluid(np.zeros(strips, np.int64), False, model.stiffnesses, C13, SXX)
     each = range(physics.mechanisms)
     of_solids = ["c11", "c33", "c55", *(f"d{term}.{index}" for term in (11, 33, 55) for index in each)]
     is_near = scipy.ndimage.maximum_filter(_places_with(model, of_solids) | coupled, (3, 2 * reach + 1))
     end = np.where(is_near.any(axis=1), is_near.argmax(axis=1), nz).astype(np.int64)
-    is_lossy = _places_with(model, [*(f"d13.{index}" for index in each), *physics.dilatation()[:1]])
-    return end, bool(is_lossy[np.arange(nz) < end[:, None]].any())
+    attenuates = _places_with(model, [*(f"d13.{index}" for index in each), *physics.dilatation()[:1]])
+    is_lossy = bool(attenuates[np.arange(nz) < end[:, None]].any())
+    if is_near.any():
+        return kernels.Fluid(end, is_lossy, model.stiffnesses, C13, SXX)
+    moduli = aligned_zeros((len(model.stiffnesses), 1, LANES), model.layout.dtype)
+    moduli[:, 0] = model.entries("c13")
+    return kernels.Fluid(end, is_lossy, moduli, 0, SZZ)
 
 
 def _discretise_relaxation(model: SampledModel, dt: float) -> None:
@@ -193,6 +196,7 @@ class LeapfrogStepper:
         self._nz, self._has_source = nz, np.abs(series).max(axis=1) > 1e-12
         # Streams a multiple of 4 kB apart would fight for the same cache sets.
         pitch = nz + _PADDING + (11 - nz - _PADDING) % 16
+        self._stored_as = np.where(np.arange(PSV_FIELDS) == SXX, model.rock.fluid.sxx, np.arange(PSV_FIELDS))
         fields = _padded_zeros(columns, physics.fields, pitch, dtype)
         kept = _padded_zeros(columns, 2 if physics.coupled else 0, pitch, dtype)
         memory = aligned_zeros((columns, nz, physics.memory_variables, LANES), dtype)
@@ -232,7 +236,7 @@ class LeapfrogStepper:
         self._cut_tiles(0, nz)
         self._counters = aligned_zeros((tiles + 2, 16), np.int64)
         first, along_x = _in_columns(probes)
-        reading = kernels.Probes(probes.field, probes.row, first, probes.along_z, along_x)
+        reading = kernels.Probes(self._stored_as[probes.field], probes.row, first, probes.along_z, along_x)
         tiled = tiling.Tiling(self._edges, self._lean, joined, self._counters)
         self._no_samples = np.zeros((0, 1), dtype)
         job = self.wave, model.rock, weights, x, z, extras, tiled, reading
@@ -253,7 +257,7 @@ class LeapfrogStepper:
 
     def field(self, slot: int) -> FloatArray:
         """Return the velocity or stress component with the index `slot`, as (nz, nx)."""
-        return self.wave.fields[:, slot, : self._nz].transpose(1, 0, 2).reshape(self._nz, -1)
+        return self.wave.fields[:, self._stored_as[slot], : self._nz].transpose(1, 0, 2).reshape(self._nz, -1)
 
     def step(self, count: int, out: FloatArray | None = None) -> None:
         """Advance the wavefield by `count` leapfrog time steps, or by that many for each row of `out` if given.
