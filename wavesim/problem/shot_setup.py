@@ -93,7 +93,7 @@ class ShotSetup:
 
     def with_layers(self, layered: LayeredModel) -> Self:
         """Return a copy of the shot with the layers of its earth model replaced by `layered`."""
-        return replace(self, rock=self.rock.with_layers(layered))
+        return self if layered is self.rock.layered else replace(self, rock=self.rock.with_layers(layered))
 
     def unbounded(self) -> Self:
         """Return a copy of the shot whose model is a homogeneous whole space, made of the medium at the source."""

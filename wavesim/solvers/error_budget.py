@@ -10,7 +10,7 @@ fitted to be seldom exceeded, so a run uses a third of most budgets and the whol
 """
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 from wavesim.errors import percent
 from wavesim.problem.run import DEFAULT_TOLERANCE, Solver
@@ -31,6 +31,7 @@ class ErrorBudget:
     # Space
     stencils: float = 0.4  # numerical dispersion of the differences, and of the interpolation in tilted rock
     rows: float = 0.75  # interfaces, a free surface and sea floors on a staggered grid; their roughness on a mesh
+    one_echo: float = 2.0  # of its own size, for the worst of a gridded model's many echoes; a window is allowed 5
     contacts: float = 0.66  # points near dips and corners on a staggered grid: what the rows leave
     elements: float = 0.4  # of the slope of a wave within a spectral element
     relief: float = 0.2  # of an element's width: how far the mesh may be from the ground or an interface
@@ -48,7 +49,7 @@ class ErrorBudget:
 
         The sources include numerical dispersion, time steps, interfaces, absorbing boundaries and the fit of Q.
         """
-        return cls(*(solver.tolerance * fraction for fraction in astuple(cls())))
+        return cls(*(solver.tolerance * fraction for fraction in vars(cls()).values()))
 
     @property
     def strictness(self) -> float:
@@ -75,7 +76,7 @@ def top_frequency(waves: ShotWaves) -> float:
     return waves.pulse.highest_frequency(ErrorBudget.of(waves.solver).band)
 
 
-def rounded_down(value: float) -> float:
-    """Round a grid spacing or a time step down to two significant digits, which is the safe direction."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")
+def rounded_down(value: float, digits: int = 2) -> float:
+    """Round a grid spacing or a time step down to some significant `digits`, which is the safe direction."""
+    unit = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
+    return float(f"{math.floor(value / unit + 1e-9) * unit:.{digits}g}")

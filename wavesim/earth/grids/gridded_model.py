@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,17 @@ from wavesim.errors import InputError
 # for. Both are scaled by `contrast_range`, since in a low-contrast model weak reflections are all the signal.
 _STRONG_CONTRAST, _SHARP_CONTRAST = 0.08, 0.15
 _MOST_INTERFACES = 100
+
+
+class Scatterers(NamedTuple):
+    """The contrasts among the cells in each row of a grid. Both arrays are (along x and along z, rows).
+
+    Let g, at most 1, be the step in the logarithm of a modulus or the density beside a cell, c that cell's lowest
+    speed, and v the row's. `strongest` is the largest g (v / c)^2, and `energy` is the sum of g^2.
+    """
+
+    strongest: FloatArray
+    energy: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +84,9 @@ class GriddedModel:
     def within(self, x: tuple[float, float], z: tuple[float, float]) -> "GriddedModel":
         """Return the gridded model cropped to the cells in the ranges `x` and `z` [m], each as (lowest, highest)."""
         (left, right), (top, bottom) = self.column_at(np.array(x)).tolist(), self.row_at(np.array(z)).tolist()
-        return replace(self, columns=slice(left, right + 1), rows=slice(top, bottom + 1))
+        columns, rows = slice(left, right + 1), slice(top, bottom + 1)
+        # The same object keeps the statistics that it has found.
+        return self if (columns, rows) == (self.columns, self.rows) else replace(self, columns=columns, rows=rows)
 
     def medium_at(self, i: int, j: int) -> Medium:
         """Return the medium of the cell in column i and row j, under the model's attenuation law."""
@@ -172,6 +186,10 @@ class GriddedModel:
         """
         return self._statistics.slowest[int(sh)]
 
+    def scatterers_by_row(self, sh: bool) -> "Scatterers":
+        """Return a summary of the contrasts among the cells of each row, for SH waves if `sh` is true, else P-SV."""
+        return Scatterers(self._statistics.strongest[int(sh)], self._statistics.energy)
+
     @property
     def lateral_contrast(self) -> float:
         """The largest absolute jump in log(density), log(c33) or log(c55) between horizontally adjacent grid cells."""
@@ -192,7 +210,8 @@ class GriddedModel:
         height = self.rows.stop - self.rows.start
         best: dict[str, tuple[float, int, int]] = {}
         fastest, fluid, lateral = np.zeros(height), np.zeros(height), 0.0
-        slowness = np.zeros((2, height))  # squared
+        slowness = np.full((2, height), 1e-30)  # squared
+        strongest, energy = np.zeros((2, 2, height)), np.zeros((2, height))
         for chunk in column_chunks(self.columns, height):
             first = max(chunk.start - 1, self.columns.start)
             cells = cells_of(self.grid, slice(first, chunk.stop), self.rows)
@@ -203,12 +222,18 @@ class GriddedModel:
                 candidate = score[i, j], first + int(i), self.rows.start + int(j)
                 best[name] = max(best.get(name, (-np.inf, 0, 0)), candidate)
             fastest = np.maximum(fastest, np.sqrt(scores["fastest"].max(axis=0)))
-            slowness = np.maximum(slowness, [scores[name].max(axis=0) for name in ("slowest", "slowest SH")])
+            slow = np.array([scores["slowest"], scores["slowest SH"]])
+            slowness = np.maximum(slowness, slow.max(axis=1))
             fluid += (c.c55[chunk.start - first :] == 0).sum(axis=0)
-            lateral = max(lateral, float(_contrasts(c, axis=0).max(initial=0)))
+            for axis in (0, 1):
+                steps = _contrasts(c, axis)
+                lateral = lateral if axis else max(lateral, float(steps.max(initial=0)))
+                beside = _beside_cells(np.minimum(steps, 1), axis)
+                strongest[:, axis] = np.maximum(strongest[:, axis], (beside * slow).max(axis=1))
+                energy[axis] += (beside[chunk.start - first :] ** 2).sum(axis=0)
         media = tuple(self.medium_at(i, j) for i, j in dict.fromkeys((i, j) for _, i, j in best.values()))
-        slowest = np.maximum(slowness, 1e-30) ** -0.5
-        return _Statistics(media, slowest, fastest, lateral, fluid / (self.columns.stop - self.columns.start))
+        fluid /= self.columns.stop - self.columns.start
+        return _Statistics(media, slowness**-0.5, fastest, lateral, strongest / slowness[:, None], energy, fluid)
 
 
 def is_fluid_at(gridded: GriddedModel, x: FloatArray, z: FloatArray) -> BoolArray:
@@ -222,12 +247,15 @@ class _Statistics:
 
     `media` are the extreme cells. `slowest` [m/s] has shape (2, rows), for P-SV and then SH waves. `fastest` [m/s] and
     the fluid fraction are by row. `lateral_contrast` is the largest step in log(density or modulus) along x.
+    `strongest`, for P-SV and then SH waves, and `energy` are as in `Scatterers`.
     """
 
     media: tuple[Medium, ...]
     slowest: FloatArray
     fastest: FloatArray
     lateral_contrast: float
+    strongest: FloatArray
+    energy: FloatArray
     fluid_fraction: FloatArray
 
 
@@ -279,6 +307,12 @@ def _contrasts(c: Stiffness, axis: int) -> FloatArray:
     """
     logs = (np.log(np.maximum(values, 1e-3).astype(np.float32)) for values in (c.density, c.c33, c.c55))
     return np.max([np.abs(np.diff(each, axis=axis)) for each in logs], axis=0)
+
+
+def _beside_cells(steps: FloatArray, axis: int) -> FloatArray:
+    """Return the larger of the `steps` on the two sides of each cell, given those between the cells along `axis`."""
+    before, after = ([(0, 0), ends] if axis else [ends, (0, 0)] for ends in ((1, 0), (0, 1)))
+    return np.maximum(np.pad(steps, before), np.pad(steps, after))
 
 
 def _nearest_index(position: Values, among: slice) -> IntArray:

@@ -35,7 +35,7 @@ class Interface:
     @property
     def is_flat(self) -> bool:
         """Whether the interface is horizontal everywhere."""
-        return bool(self.z.min() == self.z.max())
+        return len(self.z) == 1 or bool(self.z.min() == self.z.max())
 
     @property
     def points(self) -> FloatArray:

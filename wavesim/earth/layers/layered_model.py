@@ -78,6 +78,8 @@ class LayeredModel:
 
     def part(self, first: int, last: int) -> "LayeredModel":
         """Return the model cut down to the layers with indices `first` to `last`, both included."""
+        if first == 0 and last >= len(self.interfaces):  # The same object lets its users keep what they have cached.
+            return self
         return LayeredModel(self.media[first : last + 1], self.interfaces[first:last])
 
     def seams(self, x: FloatArray) -> BoolArray:

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Span, Values
+from wavesim.earth.grids.gridded_model import Scatterers
 from wavesim.earth.layers.interface import Interface
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.layers.transects import Transects
@@ -100,7 +101,8 @@ class DepthRanges(NamedTuple):
     """The rock as depth ranges from the top down: one for each layer, or for each row of a grid.
 
     The boundary under a range lies between the depths `shallowest` and `deepest` [m]. `slowest` and `fastest` are the
-    extreme speeds [m/s] in a range, and `fluid_fraction` is the part of its width that is fluid.
+    extreme speeds [m/s] in a range, and `fluid_fraction` is the part of its width that is fluid. `scatterers` has
+    the contrasts among a grid's cells, and is None for layers.
     """
 
     shallowest: FloatArray
@@ -108,6 +110,7 @@ class DepthRanges(NamedTuple):
     slowest: FloatArray
     fastest: FloatArray
     fluid_fraction: FloatArray
+    scatterers: Scatterers | None = None
 
 
 class CellSummary(NamedTuple):
@@ -306,7 +309,7 @@ class Rock(ABC):
 
     def with_layers(self, layered: LayeredModel) -> Self:
         """Return a copy of this shot's earth model with its stack of layers replaced by `layered`."""
-        return replace(self, layered=layered)
+        return self if layered is self.layered else replace(self, layered=layered)
 
     def depth_below_surface(self, x: Values, z: Values) -> Values:
         """Return the depth [m] of points under the ground."""

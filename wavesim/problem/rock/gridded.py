@@ -78,7 +78,8 @@ class GriddedRock(Rock):
         slowest = slowest * min(1.0, self.extremes.slowest.min() / slowest.min())
         fastest = fastest * self.extremes.fastest.max() / fastest.max()
         depths = (np.arange(gridded.rows.start + 1, gridded.rows.stop) - 0.5) * gridded.grid.dz
-        return DepthRanges(depths, depths, slowest, fastest, gridded.fluid_fraction)
+        scatterers = gridded.scatterers_by_row(self.source.is_sh)
+        return DepthRanges(depths, depths, slowest, fastest, gridded.fluid_fraction, scatterers)
 
     def within_reach(self, geometry: ShotGeometry, duration: float) -> Self:
         gridded, grid, source, x = self.gridded, self.gridded.grid, geometry.elements, geometry.x

@@ -286,8 +286,9 @@ class LeapfrogStepper:
         The bands share the active rows, `first` to `last` - 1, about equally, and the outer two reach the grid's ends.
         The edges rise during a pass of several time steps, so they start lower by half of that rise.
         """
-        self._edges[:] = np.linspace(first, max(first, last), len(self._edges)) + self._rise // 2
-        self._edges[[0, -1]] = 0, self._nz + self._rise + _PADDING
+        tiles, rows = len(self._edges) - 1, max(last - first, 0)
+        inner = (first + rows * tile // tiles + self._rise // 2 for tile in range(1, tiles))
+        self._edges[:] = 0, *inner, self._nz + self._rise + _PADDING
 
 
 def _padded_zeros(columns: int, count: int, pitch: int, dtype: np.dtype) -> Array:

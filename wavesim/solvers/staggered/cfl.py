@@ -92,6 +92,10 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
     def magnitude(name: str) -> FloatArray:
         return np.abs(model.part(name, columns=columns))
 
+    def patched(values: FloatArray, half: int, excess: scipy.sparse.sparray) -> FloatArray:
+        """Apply the z derivative's magnitudes to `values`, with the `excess` that any boundaries add."""
+        return down(values, half) + excess @ values if excess.nnz else down(values, half)
+
     bx, c11, c55 = magnitude("bx"), magnitude("c11"), magnitude("c55")
     bz, c13, c33 = (magnitude(name) if psv else 0 * bx[:1, :1] for name in ("bz", "c13", "c33"))
     if model.physics.coupled:
@@ -105,17 +109,18 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
     of_vx, of_vz = (_patch_excess(patches, field, grid.z).astype(bx.dtype) for field in (VX, VZ))
     to_vx, to_vz = of_vx.T, of_vz.T
     typical = 10 * (grid.x.spacing**-2 + grid.z.spacing**-2)  # near the eigenvalue, so that v keeps its size
-    is_one_column = bx.shape[1] == 1
+    is_one_column, has_shear = bx.shape[1] == 1, c55.any()
     vx, vz, ratios = np.sqrt(bx) / grid.x.spacing, np.sqrt(bz) / grid.z.spacing, []
     for _ in range(iterations):
-        exx, shear = across(vx, _BACK), down(vx, _ON) + of_vx @ vx
-        ezz = down(vz, _BACK) + of_vz @ vz if psv else 0
-        shear = c55 * (shear + across(vz, _ON) if psv else shear)
-        ax = bx * (across(c11 * exx + c13 * ezz, _ON) + down(shear, _BACK) + to_vx @ shear)
+        exx, ezz = across(vx, _BACK), patched(vz, _BACK, of_vz) if psv else 0
+        ax = across(c11 * exx + c13 * ezz, _ON)
+        if has_shear:
+            shear = c55 * (patched(vx, _ON, of_vx) + (across(vz, _ON) if psv else 0))
+            ax += patched(shear, _BACK, to_vx)
+        ax *= bx
         ratio = (ax / vx)[:, kept].max()
         if psv:
-            szz = c13 * exx + c33 * ezz
-            az = bz * (across(shear, _BACK) + down(szz, _ON) + to_vz @ szz)
+            az = bz * (patched(c13 * exx + c33 * ezz, _ON, to_vz) + (across(shear, _BACK) if has_shear else 0))
             ratio, vz = max(ratio, (az / vz)[:, kept].max()), az / typical + 0.02 * vz
         # A little of the old iterate keeps the new one positive where there is no stiffness.
         vx = ax / typical + 0.02 * vx

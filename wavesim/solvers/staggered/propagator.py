@@ -26,13 +26,15 @@ from wavesim.survey.gathers.snapshots import Movie
 
 _CHECK_EVERY = 24  # samples
 _TRACES_AT_ONCE, _ELEMENTS_AT_ONCE = 64, 256
+_SAMPLES_AT_ONCE = 60_000  # of the short traces in lossless rock, if that allows more of them in a batch
 _WIDTH = 2 * POINT.half_width  # of a stencil [cells]
 
 
 class _Recorded(NamedTuple):
-    """The `probes` that a time loop records, and for each batch of receivers the `columns` of those that it needs."""
+    """The `probes` that a time loop records, and for each batch of `size` receivers the `columns` that it needs."""
 
     probes: ProbeTable
+    size: int
     columns: list[IntArray]
 
     def columns_of(self, wanted: ProbeTable, batch: int) -> IntArray:
@@ -74,7 +76,7 @@ class Propagator:
         snapshots = GridSnapshots(setup.run, setup.pulse, self.layout, time_axis, folder) if folder else None
         readings, of_source = self._readings()
         source, series, scale = self._source(of_source)
-        probes, _ = recorded = self._recorded(readings)
+        probes, *_ = recorded = self._recorded(readings)
         history = np.zeros((time_axis.samples + 1, len(probes.field)), self.layout.dtype)
         wavefield = self.launch(time_axis, source, series, stencils(self.layout, probes, self.differences), threads)
         at_once = 1 if snapshots else _CHECK_EVERY
@@ -137,10 +139,11 @@ class Propagator:
         """Work out which interpolated fields must be recorded to make the receivers' traces."""
         formulas = readings.of_components(self.setup.run.receivers.components, readings.sample_omega, slice(None))
         receivers, _, tables = zip(*(each.placed(readings.case, self.setup.x) for each in formulas), strict=True)
-        probes, batch = ProbeTable.joined(tables), np.concatenate(receivers) // _TRACES_AT_ONCE
+        size = max(_TRACES_AT_ONCE, 0 if readings.is_lossy else _SAMPLES_AT_ONCE // self.time_axis.samples)
+        probes, batch = ProbeTable.joined(tables), np.concatenate(receivers) // size
         first, column = distinct_rows(probes.x, probes.z, probes.field, probes.order, probes.down)
-        columns = [np.unique(column[batch == each]) for each in range(-(-len(self.setup.x) // _TRACES_AT_ONCE))]
-        return _Recorded(probes.select(first), columns)
+        columns = [np.unique(column[batch == each]) for each in range(-(-len(self.setup.x) // size))]
+        return _Recorded(probes.select(first), size, columns)
 
     def _traces(self, history: FloatArray, readings: Readings, recorded: _Recorded, scale: float) -> Traces:
         """Combine the fields in `history` (samples, columns) into traces in SI units, at the recording's times.
@@ -151,7 +154,7 @@ class Propagator:
         setup, components, time = self.setup, self.setup.run.receivers.components, self.setup.run.recording.time
         traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in components}
         for batch in range(len(recorded.columns)):
-            some = slice(batch * _TRACES_AT_ONCE, (batch + 1) * _TRACES_AT_ONCE)
+            some = slice(batch * recorded.size, (batch + 1) * recorded.size)
             formulas = readings.of_components(components, self.time_axis.transform.omega(), some)
             for name, terms in zip(components, formulas, strict=True):
                 receiver, term, probes = terms.placed(readings.case[some], setup.x[some])

@@ -250,12 +250,18 @@ class Readings:
         found = Surroundings.of(rock, layout, x, z, dip)
         c, tilt = rock.stiffness_of(found.media, self.sample_omega / (2 * np.pi))
         values = np.hstack([*c, tilt]).T
-        self._is_lossy = np.iscomplexobj(values)
+        self.is_lossy = np.iscomplexobj(values)
+        self._lossless: dict[tuple[str, ...], list[Terms]] = {}  # Such formulas are small, and hold at any frequency.
         self._cases, self.case = found.distinct(distinct_rows(*values.real, *values.imag)[1])
 
     def of_components(self, components: Sequence[str], omega: ComplexArray, points: slice) -> list[Terms]:
         """Return the formulas at `omega` [rad/s] for the `components`, such as "vz", of some of the `points`."""
-        return self._terms([partial(_PointFields.component, name=name) for name in components], omega, points)
+        quantities = [partial(_PointFields.component, name=name) for name in components]
+        if self.is_lossy:
+            return self._terms(quantities, omega, points)
+        if (key := tuple(components)) not in self._lossless:
+            self._lossless[key] = self._terms(quantities, omega, slice(None))
+        return self._lossless[key]
 
     def of_source(self, source: Source, omega: ComplexArray) -> Terms:
         """Return the fields that a point `source` of unit spectrum drives, with their weights at `omega` [rad/s]."""
@@ -266,7 +272,7 @@ class Readings:
     ) -> list[Terms]:
         """Return the formulas for some `quantities`, each of which is a linear function of the fields at a point."""
         parts: list[list[Terms]] = [[] for _ in quantities]
-        size = max(_VALUES_AT_ONCE // (len(omega) if self._is_lossy else 1), 1)
+        size = max(_VALUES_AT_ONCE // (len(omega) if self.is_lossy else 1), 1)
         for cases in self._cases.batches(np.unique(self.case[points]), size):
             fields = self._fields(self._cases.select(cases), omega / (2 * np.pi))
             for quantity, own in zip(quantities, parts, strict=True):
@@ -298,10 +304,10 @@ class Readings:
     def _listed(self, reading: Reading, case: IntArray, place: ComplexArray, omega: ComplexArray) -> Terms:
         """Return a term for each field of a `reading` at each `place`, which belongs to the formula for a `case`."""
         field, order, down, power = np.array(list(reading), int).reshape(-1, 4).repeat(len(case), axis=0).T
-        width = len(omega) if self._is_lossy else 1
-        coefficient = np.empty((len(reading), len(case), width), complex if self._is_lossy else float)
+        width = len(omega) if self.is_lossy else 1
+        coefficient = np.empty((len(reading), len(case), width), complex if self.is_lossy else float)
         for row, (key, value) in zip(coefficient, reading.items(), strict=True):
-            row[:] = value * (1j * omega) ** key[3] if self._is_lossy else value
+            row[:] = value * (1j * omega) ** key[3] if self.is_lossy else value
         case, place = np.tile(case, len(reading)), np.tile(place, len(reading))
         probes = ProbeTable(field, order, down, place.real, place.imag)
-        return Terms(case, probes, power * (not self._is_lossy), coefficient.reshape(-1, width))
+        return Terms(case, probes, power * (not self.is_lossy), coefficient.reshape(-1, width))

@@ -26,9 +26,10 @@ from wavesim.solvers.staggered.design.gridded import follows_dips
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import NEAR_CELLS, POINT
 from wavesim.solvers.staggered.propagator import Propagator, source_size
-from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
+from wavesim.solvers.staggered.sampled_model import Physics
 from wavesim.solvers.staggered.sampling.gridded import sample_gridded
 from wavesim.solvers.staggered.sampling.layered import physics_of, sample_layered, sampling_memory
+from wavesim.solvers.staggered.sampling.shared import MOST_SHARED_CELLS, Sampled, shared_sampling
 from wavesim.solvers.staggered.scheme import Scheme
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 from wavesim.solvers.timedomain.stepping import (
@@ -97,6 +98,7 @@ class GridDesign:
     def grid_memory(self) -> int:
         """The memory [bytes] that the wavefield and the sampled model take during the time loop."""
         values = self.scheme.values_per_cell(self.physics, self.setup.rock.layers_are_exact, self.setup.rock.is_flat)
+        values += len(self.physics.stiffnesses()) if self._shares_model else 0
         return int(values * self.dtype.itemsize * self.grid_plan.grid.cells)
 
     @cached_property
@@ -155,7 +157,7 @@ class GridDesign:
     def discretise(self) -> TimeDomainDiscretisation:
         """Sample the earth model onto the grid, choose the time step, and return the shot's simulation ready to run."""
         scheme, models = self.scheme, {each: self._sample(each, grid) for each, grid in self._loops}
-        step = choose_step(self.setup.waves, min(map(scheme.cfl_limit, models.values())), scheme.accurate_step())
+        step = choose_step(self.setup.waves, min(limit for _, limit in models.values()), scheme.accurate_step())
         plan, dt = self._plan(step), step.dt
         whole, *direct = (
             Propagator(
@@ -166,7 +168,7 @@ class GridDesign:
                 scheme.launcher(each, model, dt),
                 scheme.differences,
             )
-            for each, model in models.items()
+            for each, (model, _) in models.items()
         )
         return TimeDomainDiscretisation(plan, whole, [direct_wave_removal(direct, slice(None))], self.threads)
 
@@ -179,16 +181,31 @@ class GridDesign:
         direct = [] if self.setup.run.recording.direct_wave else self.setup.direct_shots()
         return [(self.setup, self.grid_plan.grid), *((each, self.grid_plan.direct_grid) for each in direct)]
 
-    def _sample(self, setup: ShotSetup, grid: StaggeredGrid) -> SampledModel:
-        """Sample the shot's earth model onto `grid`, with the conditions at its free surface and sea floors."""
-        depths = setup.rock.layered.depths(setup.run.source.x)
-        boundaries = self.scheme.boundaries(grid, [floor for floor in self.grid_plan.closed if floor.depth in depths])
-        match setup.rock:  # The one place where this solver tells the two kinds of rock apart.
-            case GriddedRock() as rock:
-                return sample_gridded(rock, self.attenuation, grid, self.physics, self.dtype, boundaries)
-        return sample_layered(
-            setup.rock.layered, self.attenuation, grid, setup.run.source.is_sh, self.dtype, boundaries
-        )
+    def _sample(self, setup: ShotSetup, grid: StaggeredGrid) -> Sampled:
+        """Sample the shot's earth model onto `grid`, with the conditions at its boundaries, and find its CFL limit."""
+        rock, scheme, attenuation = setup.rock, self.scheme, self.attenuation
+        depths = rock.layered.depths(setup.run.source.x)
+        boundaries = scheme.boundaries(grid, [floor for floor in self.grid_plan.closed if floor.depth in depths])
+        if not isinstance(rock, GriddedRock):  # The one place where this solver tells the two kinds of rock apart.
+            model = sample_layered(rock.layered, attenuation, grid, setup.run.source.is_sh, self.dtype, boundaries)
+            return model, scheme.cfl_limit(model)
+
+        def sample() -> Sampled:
+            model = sample_gridded(rock, attenuation, grid, self.physics, self.dtype, boundaries)
+            return model, scheme.cfl_limit(model)
+
+        if not self._shares_model:
+            return sample()
+        cells, weights = rock.gridded, None if scheme.differences is None else scheme.differences.tobytes()
+        of_rock = cells.bounds, cells.attenuation, attenuation.settings, follows_dips(rock, grid), self.physics
+        of_grid = grid, self.dtype, weights, tuple((each.closure, each.depth) for each in boundaries)
+        return shared_sampling(cells.grid, (of_rock, of_grid), sample)
+
+    @property
+    def _shares_model(self) -> bool:
+        """Whether the sampled model is kept for other shots, as it is in a survey over a gridded model."""
+        is_survey = self.setup.trims_domain and self.setup.rock.cells.total > 0
+        return is_survey and self.grid_plan.grid.cells <= MOST_SHARED_CELLS
 
     def _sampling_seconds(self) -> float:
         """Estimate the time [s] to sample the rock onto the grid and to find its CFL limit."""

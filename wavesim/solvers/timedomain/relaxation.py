@@ -23,7 +23,7 @@ wavelet's mean. The mechanisms that match it follow from the two parts of the su
 5. The relaxed stiffness Cu - sum of D must stay positive. Where overshoot leaves too little of R, L is scaled down.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import lru_cache
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -126,6 +126,11 @@ class TimeDomainAttenuation:
         self._omega = 2 * np.pi * self.frequency
         self._reference = attenuation.frequency if attenuation else self.frequency
         self._cache: dict[Medium, Relaxations] = {}
+
+    @property
+    def settings(self) -> Hashable:
+        """A value that is equal for two shots whose rock would be given the same relaxation mechanisms."""
+        return self.fit, self.frequency, self._reference, self._lowest_q
 
     def relaxations(self, media: Sequence[Medium]) -> list[Relaxations]:
         """Return the unrelaxed stiffness and the relaxation mechanisms of each medium, computing each only once."""

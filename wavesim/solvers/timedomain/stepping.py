@@ -40,12 +40,11 @@ def choose_step(waves: ShotWaves, limit: float, accurate: float) -> TimeStep:
     """Choose a shot's time step [s], and return it with the stability (CFL) `limit` [s] and any warning.
 
     The step is the user's `solver.dt` if that is set. Otherwise it is the smaller of `limit` and `accurate`, the
-    longest step [s] that meets the error tolerance, rounded down to two significant digits. Raise an InputError if the
-    step exceeds `limit`, or if the record needs 100 million steps or more. A step over 1.4 times `accurate` gets a
-    warning.
+    longest step [s] that meets the error tolerance, rounded down. Raise an InputError if the step exceeds `limit`, or
+    if the record needs 100 million steps or more. A step over 1.4 times `accurate` gets a warning.
     """
     given = waves.solver.dt
-    dt = given or rounded_down(min(limit, accurate))
+    dt = given or min(rounded_down(limit, 3), rounded_down(accurate))
     if dt > limit:
         problem = f"{dt:g} s is unstable on this grid, by the CFL condition"
         raise InputError(f"{problem}; use {rounded_down(limit):g} s or less", "solver.dt")

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import hyp0f1, i0
+from scipy.special import i0, j0
 
 from wavesim.arrays import FloatArray, Values
 
@@ -65,8 +65,10 @@ class WindowedSinc:
         if derivative:
             ahead, behind = (self._unbounded(distance + shift, derivative - 1) for shift in (1e-3, -1e-3))
             return (ahead - behind) / 2e-3
-        # This form of the Bessel function stays real just beyond the window's end, where differences reach.
-        window = hyp0f1(1, self.beta**2 / 4 * (1 - (distance / self.half_width) ** 2)) / i0(self.beta)
+        # Differences reach just beyond the window's end, where I0 of an imaginary argument is J0.
+        square = 1 - (distance / self.half_width) ** 2
+        argument = self.beta * np.sqrt(np.abs(square))
+        window = np.where(square >= 0, i0(argument), j0(argument * (square < 0))) / i0(self.beta)
         return self.cutoff * np.sinc(self.cutoff * distance) * window
 
     @cached_property

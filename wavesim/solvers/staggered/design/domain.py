@@ -78,7 +78,7 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     size of an axis. `is_local` is true for finite differences. The grid may then get one-sided differences at sea
     floors, and rows that grow further apart with depth.
     """
-    solver, source, (x, z) = setup.run.solver, setup.run.source, setup.geometry.points
+    solver, (x, z) = setup.run.solver, setup.geometry.points
     x_span, z_span = echo_spans(setup)
     floors = sea_floors(setup)
     # The rows can be fitted to two depths, of which a free surface is one.
@@ -107,7 +107,7 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     cells = echo.nodes
     x_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup.waves, "z", z_domain[1] - z_domain[0]) / dx)
     z_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup.waves, "x", x_domain[1] - x_domain[0]) / dz)
-    x_axis = _axis(x_domain, dx, x_cells, solver.x[0] if solver.x else source.x, lambda size: padded(size, "x"))
+    x_axis = _axis(x_domain, dx, x_cells, _x_anchor(setup, dx), lambda size: padded(size, "x"))
     if setup.rock.has_free_top:
         inner = _axis((0.0, z_domain[1]), dz, 0, -dz / 2, int).size
         z_axis = Axis(-dz / 2, dz, inner + z_cells, (0, z_cells))
@@ -212,6 +212,20 @@ def _floor_depth(setup: ShotSetup) -> float | None:
     """Return the depth [m] of the fluid-solid interface nearest to the source, or None if there is none."""
     depths = fluid_solid_depths(setup)
     return float(depths[np.abs(depths - setup.run.source.z).argmin()]) if len(depths) else None
+
+
+def _x_anchor(setup: ShotSetup, dx: float) -> float:
+    """Return the x [m] with which to align the grid's columns of nodes, which are `dx` [m] apart.
+
+    It is the left of the user's domain if one is given, and else the source's x in a layered model. In a gridded model
+    the nodes lie symmetrically about the middle of the cells, and on the cells if they are as far apart. The shots of a
+    survey can then share a grid.
+    """
+    cells, given = setup.rock.cells, setup.run.solver.x
+    left, right = cells.along
+    if given or right == left:
+        return given[0] if given else setup.run.source.x
+    return (left + right + dx * (round((right - left) / cells.dx) % 2)) / 2
 
 
 def _z_anchor(setup: ShotSetup, dz: float) -> float:

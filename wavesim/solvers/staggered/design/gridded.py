@@ -14,6 +14,7 @@ from wavesim.solvers.staggered.interface_filter import FILTER
 from wavesim.survey.source import is_explosive
 
 _FINE = 0.75  # of the solver's spacing: the largest cells whose staircases count as slopes
+_WAVENUMBER_STEP = 0.03  # in its logarithm
 
 
 def gridded_spacing(setup: ShotSetup, column: Spacings, resolution: float) -> Spacings:
@@ -26,28 +27,53 @@ def gridded_spacing(setup: ShotSetup, column: Spacings, resolution: float) -> Sp
     if not setup.rock.cells.total:
         return column
     cells, speed, frequency = setup.rock.cells, float(setup.rock.extremes.slowest.min()), top_frequency(setup.waves)
-    wavenumber, budget = 2 * np.pi * frequency / speed, ErrorBudget.of(setup.run.solver).rows
-    smooth = resolution / wavenumber
-    sharp = min(smooth, FILTER.cutoff * np.pi / (2 * wavenumber))
-    slowness = float((slowness_ratios(setup) / setup.rock.extremes.slowest).max())
-    while grid_scattering(setup, slowness, sharp) > budget:
-        sharp *= 0.98
-    dz = min(column.dz, sharp if np.ptp(cells.down) else smooth)
-    dx = min(column.dx, sharp if cells.has_sharp_sides else smooth)
-    return Spacings(rounded_down(dx), rounded_down(dz), max(column.kx, wavenumber), max(column.kz, wavenumber))
+    wavenumber = 2 * np.pi * frequency / speed
+    smooth, scattering = resolution / wavenumber, CellScattering(setup)
+
+    def sharp(axis: int) -> float:
+        """Return the largest spacing [m] along x (`axis` 0) or z (1) at which the cells scatter accurately enough."""
+        spacing = min(smooth, FILTER.cutoff * np.pi / (2 * wavenumber))
+        while not scattering.allows(axis, spacing):
+            spacing *= 0.98
+        return spacing
+
+    dz = min(column.dz, sharp(1) if np.ptp(cells.down) else smooth)
+    dx = min(column.dx, sharp(0) if cells.has_sharp_sides else smooth)
+    # In steps, so that shots over similar columns get the same stencils and can share a sampled model.
+    steps = np.ceil(np.log(np.maximum([column.kx, column.kz], wavenumber) / wavenumber) / _WAVENUMBER_STEP - 1e-6)
+    return Spacings(rounded_down(dx), rounded_down(dz), *(wavenumber * np.exp(_WAVENUMBER_STEP * steps)).tolist())
 
 
-def grid_scattering(setup: ShotSetup, slowness: Values, spacing: Values) -> Values:
-    """Predict the relative misfit in waves of this `slowness` [s/m] that a gridded model's strongest contrast scatters.
+class CellScattering:
+    """Judges the error in the waves that a gridded model's cells scatter, which comes from resampling those cells.
 
-    The misfit comes from resampling the model onto the solver's grid, which has this `spacing` [m].
+    Each row of cells has a misfit e relative to its own echo, from its strongest contrast and its slowest rock. Its
+    share w of all the echoes' energy is the sum of its squared contrasts, over the vertical path from the source to it
+    and on to a receiver. The echoes together then have the misfit sqrt(sum of w e^2). That is only a rough guide to
+    what is heard, and a weak event matters too, so the largest e has an error budget of its own.
     """
-    cells = setup.rock.cells
-    step = min(max(cells.lateral_contrast, np.abs(setup.rock.log_contrasts()).max(initial=0)), 1.0)
-    return scattering_error(setup, step, slowness, min(cells.dx, cells.dz), spacing)
+
+    def __init__(self, setup: ShotSetup) -> None:
+        rock, rows, ratios = setup.rock.extremes, setup.rock.depth_ranges(), _slowness_ratios(setup)
+        assert rows.scatterers is not None
+        in_solids = ratios[[not each.is_fluid for each in rock.stiffnesses]].max(initial=0.5)
+        slowness = np.where(rows.fluid_fraction > 0, 1, in_solids) / rows.slowest
+        self._setup, self._steps, self._budget = setup, rows.scatterers.strongest, ErrorBudget.of(setup.run.solver)
+        self._slowness = np.minimum(slowness, (ratios / rock.slowest).max())
+        self.depths = np.linspace(*setup.rock.cells.down, len(slowness))  # [m] of the rows
+        legs = (np.abs(self.depths - self.depths.clip(z.min(), z.max())) for z in (setup.geometry.elements.z, setup.z))
+        energy = rows.scatterers.energy / (sum(legs) + setup.wavelength)
+        self._shares = energy / np.maximum(energy.sum(axis=1, keepdims=True), 1e-30)
+
+    def allows(self, axis: int, spacing: Values) -> bool:
+        """Whether the solver's `spacing` [m] along x (`axis` 0) or z (1) is fine enough. It may differ by row."""
+        cells, steps = self._setup.rock.cells, self._steps[axis]
+        misfits = scattering_error(self._setup, steps, self._slowness, min(cells.dx, cells.dz), spacing)
+        together = np.sqrt(self._shares[axis] @ misfits**2)
+        return bool(together <= self._budget.rows and misfits.max() <= self._budget.one_echo)
 
 
-def slowness_ratios(setup: ShotSetup) -> FloatArray:
+def _slowness_ratios(setup: ShotSetup) -> FloatArray:
     """Return factors of at most 1 that turn a medium's highest slowness into the slowness that governs scattering.
 
     There is one for each of the model's extreme media (its slowest, fastest and so on). It is (1 + vs / vp) / 2 in a

@@ -336,7 +336,7 @@ def _other_columns(setup: ShotSetup) -> list[float]:
     return columns + [float(place) for _, place in sorted(outcrops, reverse=True)[:_MOST_OUTCROPS]]
 
 
-def scattering_error(setup: ShotSetup, step: float, slowness: Values, cell: float, dz: Values) -> Values:
+def scattering_error(setup: ShotSetup, step: Values, slowness: Values, cell: float, dz: Values) -> FloatArray:
     """Predict the relative misfit in waves that a gridded model's cells scatter, on solver rows `dz` [m] apart.
 
     The cells are `cell` [m] thick, and differ by `step` in the logarithm of a modulus or the density. `slowness` [s/m]

@@ -9,7 +9,6 @@ the laws of `row_errors.py` keep to the error budget. The fastest rock then no l
 step grows too. The heights change slowly and smoothly, as a kink in them would reflect.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +16,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import ErrorBudget, top_frequency
-from wavesim.solvers.staggered.design.gridded import grid_scattering, slowness_ratios
+from wavesim.solvers.staggered.design.gridded import CellScattering
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
 from wavesim.solvers.staggered.grid import Axis
 from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
@@ -67,13 +66,13 @@ def stretch_of(errors: RowErrors, floors: Floors, even: Axis, resolution: float)
     # The even rows may have used the whole budget.
     allowed = max(budget, np.hypot(errors.total(dz, floors), budget / 3))
     time = min(resolution, FILTER.cutoff * np.pi / 2) / omega
-    scattering = _scattering(setup, bool(depths.fluid_fraction[-1]))
+    cells = CellScattering(setup) if setup.rock.cells.total else None
     while True:
         heights = np.maximum(time * speeds, dz)
         if np.sum(1 - dz / heights) < _LEAST_SAVING * even.size:
             return None
-        grown, at_interfaces = heights > dz, np.maximum(time * beside, dz)
-        if scattering(speeds[grown], heights[grown]) <= budget and errors.total(dz, floors, at_interfaces) <= allowed:
+        suits_cells = cells is None or cells.allows(1, np.interp(cells.depths, z, heights))
+        if suits_cells and errors.total(dz, floors, np.maximum(time * beside, dz)) <= allowed:
             break
         time *= 0.95
     rows = _stretched_axis(even, z, heights / dz)
@@ -92,19 +91,6 @@ def _last_boundary(setup: ShotSetup, bases: FloatArray, fluid: FloatArray) -> fl
     """
     ends = np.diff(fluid, append=fluid[-1]) != 0
     return float(np.max([*setup.geometry.points[1], *bases[ends | (fluid % 1 > 0)]]))
-
-
-def _scattering(setup: ShotSetup, ends_in_fluid: bool) -> Callable[[FloatArray, FloatArray], float]:
-    """Return a function that predicts the relative misfit in waves scattered by a gridded model, on uneven grid rows.
-
-    The function takes each row's lowest wave speed [m/s] and its spacing [m], and returns the worst row's misfit. For a
-    layered model it returns 0. `ends_in_fluid` says whether there is fluid at the bottom of the model.
-    """
-    if not setup.rock.cells.total:
-        return lambda speeds, heights: 0.0
-    ratio = slowness_ratios(setup)[[not each.is_fluid for each in setup.rock.extremes.stiffnesses]].max(initial=0.5)
-    ratio = 1.0 if ends_in_fluid else ratio
-    return lambda speeds, heights: float(np.max(grid_scattering(setup, ratio / speeds, heights)))
 
 
 def _stretched_axis(even: Axis, z: FloatArray, most: FloatArray) -> Axis:

@@ -14,6 +14,7 @@ import scipy.ndimage
 import scipy.sparse
 
 from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.solvers.staggered.interface_filter import FILTER
 from wavesim.solvers.staggered.sampling.mixing import Mixture
 
 _ROUNDS, _ITERATIONS = 5, 30
@@ -69,6 +70,20 @@ class LineAverager:
         spread = scipy.sparse.eye_array(size, format="csr")[:, mixture.nodes]
         weights, sided = ((sharp + spread @ each).tocsr() for each in (mixture.weights, mixture.sided))
         return cls(weights, sided, nearest)
+
+    @classmethod
+    def between(cls, edges: FloatArray, nodes: FloatArray, spacing: float) -> "LineAverager":
+        """Build the operator for cells that meet at `edges` [m], along an axis with no free surface or sea floor.
+
+        The `nodes` [m] are `spacing` [m] apart. A cell's weight is the band-limited step at its first edge less that at
+        its second, and the outer cells have no end.
+        """
+        first, last = (np.searchsorted(edges, nodes + side * FILTER.half_width * spacing) for side in (-1, 1))
+        index = np.minimum(first[:, None] + np.arange((last - first).max() + 2), len(edges) + 1)
+        steps = FILTER.step((nodes[:, None] - np.concatenate([[-np.inf], edges, [np.inf]])[index]) / spacing)
+        node, place = np.nonzero(values := -np.diff(steps))
+        weights = scipy.sparse.csr_array((values[node, place], (node, index[node, place])), (len(nodes), len(edges) + 1))
+        return cls(weights, weights, np.searchsorted(edges, nodes, "right"))
 
     def average(self, values: Array, sided: bool) -> Array:
         return (self.sided if sided else self.weights) @ values

@@ -110,10 +110,8 @@ class _Columns(NamedTuple):
         reach = (FILTER.half_width + 1) * nodes.spacing
         left, right = gridded.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
         edges = gridded.grid.x0 + (np.arange(left + 1, right + 1) - 0.5) * gridded.grid.dx
-        # `mix` filters along z, so the columns pose as level layers and the nodes as rows.
-        columns = LayeredModel((_SOLID,) * (len(edges) + 1), tuple(map(Interface.level, edges)))
-        mixtures = (mix(columns, [], StaggeredGrid(nodes, nodes), field, ()) for field in ("sxx", "sxz"))
-        return cls(slice(left, right + 1), tuple(map(LineAverager.of, mixtures)))
+        along = (LineAverager.between(edges, nodes.positions(stagger), nodes.spacing) for stagger in (0, 0.5))
+        return cls(slice(left, right + 1), tuple(along))
 
 
 class _Slopes(NamedTuple):
@@ -265,6 +263,8 @@ def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: in
     nodes. `along` is the index of the strain component that is continuous from cell to cell. The cells marked in
     `fluid` are first given the shear modulus of the nearest solid.
     """
+    if fluid.all() and len(cells) == 1 and (XZ, XZ) in cells:
+        return {(XZ, XZ): cells[XZ, XZ][averager.nearest]}
     if (XZ, XZ) in cells:
         cells = cells | {(XZ, XZ): borrowed_shear(cells[XZ, XZ], fluid)}
     elif fluid.all():  # Fluids have one modulus, and the rest of the average is rounding error that is slow to lift.
