@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray
-from wavesim.earth.rock.medium import Medium
+from wavesim.earth.rock.stiffness import Stiffness, select_media
 from wavesim.solvers.sem.mesh import ElementRow
 from wavesim.solvers.sem.rock.base import Pieces, properties_of
 from wavesim.solvers.sem.sampling import NodeSampler, RowRock
@@ -55,16 +55,17 @@ class Correctors:
         pieces = sampler.cut(row, columns)
         return cls(sampler, row, columns, xi, eta, pieces) if (pieces.layer < 0).any() else None
 
-    def strains(self, medium: Medium, frequency: float) -> Array:
+    def strains(self, stiffness: Stiffness, tilt: FloatArray, frequency: float) -> Array:
         """Return the weights that give the true strain at sources or receivers from the strains at an element's nodes.
 
         Where interfaces cross a spectral element, its nodes have the strains of an averaged medium, and the weights
-        convert those to the true material at the points, `medium`. In other elements they only interpolate. They are
-        for one `frequency` [Hz], as (points, nodes down, nodes across, strains at the point, strains at the node).
+        convert those to the true material, whose `stiffness` and `tilt` [degrees] are (points, 1). In other elements
+        they only interpolate. They are for one `frequency` [Hz], as (points, nodes down, nodes across, strains at the
+        point, strains at the node).
         """
         basis, is_mixed = self.sampler.mesh.basis, self._nodes.is_mixed[:, None, None, None, None]
-        stiffness = medium.stiffness(frequency)
-        true = properties_of(stiffness, medium.tilt, self.sampler.setup.run.source.is_sh, self.row.band.is_fluid)
+        stiffness, tilt = select_media(stiffness, np.s_[..., None]), tilt[..., None]
+        true = properties_of(stiffness, tilt, self.sampler.setup.run.source.is_sh, self.row.band.is_fluid)
         found = np.linalg.inv(_to_continuous(true.stiffness, self._dips)) @ self._at_nodes(frequency)
         down, along = basis.at(self.eta), basis.at(self.xi)
         smooth = (down @ basis.drop_top_degree)[:, :, None] * (along @ basis.drop_top_degree)[:, None]

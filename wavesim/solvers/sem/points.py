@@ -21,8 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import Array, ComplexArray, FloatArray, IntArray
-from wavesim.earth.rock.medium import Medium
-from wavesim.earth.rock.stiffness import voigt
+from wavesim.earth.rock.stiffness import Stiffness, select_media, voigt
 from wavesim.solvers.sem.correctors import Correctors
 from wavesim.solvers.sem.rock.base import zones_at
 from wavesim.solvers.sem.sampling import NodeSampler
@@ -31,14 +30,15 @@ from wavesim.survey.source import Source, is_shear
 _POINTS_AT_ONCE = 64
 _RELAXATION_TIMES = np.array([0, 0.35, 1, 3])  # in units of 1 / (2 pi mean frequency)
 _FITTED_AT = np.geomspace(0.3, 2.5, 5)  # multiples of the mean frequency
-_Factors = Callable[[ComplexArray], ComplexArray]  # (terms, frequencies), from the frequencies [rad/s]
+_Factors = Callable[[ComplexArray], ComplexArray]  # (points or 1, terms, frequencies), from the frequencies [rad/s]
 
 
 class NodeReading(NamedTuple):
     """The weights on the mesh's nodes by which sources or receivers in one `row` of elements couple to the field.
 
     `points` are their indices, and `columns` those of their elements. `patterns` are the weights in SI units, as
-    (points, terms, components, nodes, nodes). `factors` gives each term's spectral factor at frequencies [rad/s].
+    (points, terms, components, nodes, nodes). `factors` gives each term's spectral factor at frequencies [rad/s],
+    for each point or once for them all.
     """
 
     points: IntArray
@@ -50,7 +50,7 @@ class NodeReading(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _PointGroup:
-    """Sources or receivers that lie in one row of elements and in one `medium`, which is None unless it is needed."""
+    """Sources or receivers that lie in one row of elements, with the numbers of their `media` in the shot's rock."""
 
     sampler: NodeSampler
     points: IntArray
@@ -58,7 +58,7 @@ class _PointGroup:
     columns: IntArray
     xi: FloatArray
     eta: FloatArray
-    medium: Medium | None
+    media: IntArray
 
     @cached_property
     def values(self) -> FloatArray:
@@ -84,7 +84,7 @@ class _PointGroup:
         if name == "pressure" and self.is_fluid:
             return self._of_field(0, lambda omega: -1j * omega)
         if name == "pressure":
-            return self._of_strains(lambda omega: self._voigt(omega)[:, :2].sum(axis=1).T / (-2j * omega))
+            return self._of_strains(lambda omega: self._voigt(omega)[:, :, :2].sum(axis=2).mT / (-2j * omega))
         power, axis = -1 if name in ("ux", "uy", "uz") else 0, int(name in ("vz", "uz"))
         return self._of_velocity(axis, lambda omega: (1j * omega) ** power)
 
@@ -99,17 +99,22 @@ class _PointGroup:
             patterns = np.tensordot(list(forces.values()), [each.patterns for each in parts], 1)
             return parts[0]._replace(patterns=patterns)
         if self.is_fluid:
-            return self._of_field(0, lambda omega: -mxx / self._voigt(omega)[:, 0, 0])
-        return self._of_strains(lambda omega: np.outer([mxx, mzz, mxz], np.ones_like(omega)))
+            return self._of_field(0, lambda omega: -mxx / self._voigt(omega)[..., 0, 0])
+        return self._of_strains(lambda omega: np.outer([mxx, mzz, mxz], np.ones_like(omega))[None])
 
     def _voigt(self, omega: ComplexArray) -> ComplexArray:
         """Return the complex P-SV stiffness matrix [Pa] of the material at these sources or receivers.
 
-        It is in Voigt notation, at each `omega` [rad/s], as (frequencies, 3, 3).
+        It is in Voigt notation, at each `omega` [rad/s], as (points, frequencies, 3, 3).
         """
-        assert self.medium is not None
-        matrices = voigt(self.medium.stiffness(omega / (2 * np.pi)), False, self.medium.tilt)
-        return np.broadcast_to(matrices, (len(omega), 3, 3))
+        stiffness, tilt = self._stiffness(omega / (2 * np.pi))
+        return np.broadcast_to(voigt(stiffness, False, tilt), (len(self.points), len(omega), 3, 3))
+
+    def _stiffness(self, frequency: Array) -> tuple[Stiffness, FloatArray]:
+        """Return the stiffness at each point and `frequency` [Hz], and each point's tilt, as `Rock.stiffness_of` does."""
+        numbers, which = np.unique(self.media, return_inverse=True)
+        stiffness, tilt = self.sampler.rock.rock.stiffness_of(numbers, frequency)
+        return select_media(stiffness, which), tilt[which]
 
     def _of_field(self, component: int, factor: _Factors) -> NodeReading:
         """Return the weights on mesh nodes that interpolate one wavefield component at these sources or receivers.
@@ -121,7 +126,7 @@ class _PointGroup:
         patterns[:, 0, component] = self.values
         if self._correctors is not None:
             patterns += self._of_nodes(self._correctors.kinks()[..., component : component + 1, :])
-        return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
+        return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: _one_term(factor(omega)))
 
     def _of_velocity(self, axis: int, factor: _Factors) -> NodeReading:
         """Return the weights on the mesh's nodes that give one component of particle velocity at these points.
@@ -132,10 +137,9 @@ class _PointGroup:
         """
         if not self.is_fluid:
             return self._of_field(axis, factor)
-        assert self.medium is not None
-        density = np.real(self.medium.stiffness(1.0).density)
+        density = np.real(self._stiffness(np.ones(1))[0].density).reshape(-1, 1, 1, 1, 1)
         patterns = self._strains(self.sampler.attenuation.frequency)[:, axis : axis + 1].real / density
-        return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
+        return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: _one_term(factor(omega)))
 
     def _of_strains(self, factors: _Factors) -> NodeReading:
         """Return the weights on the mesh's nodes that give the three strains at these sources or receivers.
@@ -164,9 +168,10 @@ class _PointGroup:
             """Multiply each of a few relaxation functions by the filter for each strain, at `omega` [rad/s].
 
             The relaxation functions are 1 / (1 + i omega tau), for fixed times tau. The strains' filters are those of a
-            source or receiver. The result is (relaxation times * strains, frequencies).
+            source or receiver. The result is (points or 1, relaxation times * strains, frequencies).
             """
-            return (relaxing(omega / (2 * np.pi))[:, None] * factors(omega)).reshape(-1, len(omega))
+            products = relaxing(omega / (2 * np.pi))[:, None] * factors(omega)[:, None]
+            return products.reshape(len(products), -1, len(omega))
 
         return NodeReading(self.points, self.row, self.columns, np.hstack(list(fitted)), each_relaxing)
 
@@ -178,8 +183,7 @@ class _PointGroup:
         """
         if self._correctors is None:
             return self._of_nodes(np.eye(2 if self.is_scalar else 3) * self.values[..., None, None])
-        assert self.medium is not None
-        return self._of_nodes(self._correctors.strains(self.medium, frequency))
+        return self._of_nodes(self._correctors.strains(*self._stiffness(np.array([frequency])), frequency))
 
     def _of_nodes(self, weights: Array) -> Array:
         """Convert `weights` on the strains at an element's nodes into equivalent weights on the wavefield there.
@@ -207,37 +211,36 @@ class _PointGroup:
 def receiver_readings(sampler: NodeSampler, name: str) -> Iterator[NodeReading]:
     """Yield the nodal weights that record the component `name`, for each group of receivers in the mesh."""
     setup = sampler.setup
-    for points in _grouped(sampler, setup.x, setup.z, False, lambda fluid: fluid != (name == "pressure")):
+    for points in _grouped(sampler, setup.x, setup.z, is_solid=False):
         yield points.of_component(name)
 
 
 def source_readings(sampler: NodeSampler) -> Iterator[NodeReading]:
     """Yield the forces that the source exerts on the mesh's nodes, as weights with frequency-domain filters.
 
-    Each item covers a batch of point sources that share a row of elements and a material. The wavelet, and the weights
-    and delays of an array's members, are not yet applied.
+    Each item covers a batch of point sources that share a row of elements. The wavelet, and the weights and delays
+    of an array's members, are not yet applied.
     """
     source, array_sources = sampler.setup.run.source, sampler.setup.geometry.elements
-    for points in _grouped(sampler, array_sources.x, array_sources.z, is_shear(source), lambda _: True):
+    for points in _grouped(sampler, array_sources.x, array_sources.z, is_shear(source)):
         yield points.of_source(source)
 
 
-def _grouped(
-    sampler: NodeSampler, x: FloatArray, z: FloatArray, is_solid: bool, needs_rock: Callable[[bool], bool]
-) -> Iterator[_PointGroup]:
+def _one_term(factor: ComplexArray) -> ComplexArray:
+    """Reshape a `factor`, as (frequencies) or (points, frequencies), into the factors of a reading with one term."""
+    return factor.reshape(-1, 1, factor.shape[-1])
+
+
+def _grouped(sampler: NodeSampler, x: FloatArray, z: FloatArray, is_solid: bool) -> Iterator[_PointGroup]:
     """Locate sources or receivers at `x`, `z` [m] in the mesh, and yield them in batches that share a row of elements.
 
-    `needs_rock` takes whether a point is in a fluid, and says whether to look up its material. If so, a batch shares
-    one material too. If `is_solid` is true, a point in a fluid is moved to the nearest solid. A point in a fluid or
-    solid region that the mesh leaves out is skipped.
+    If `is_solid` is true, a point in a fluid is moved to the nearest solid. A point in a fluid or solid region that the
+    mesh leaves out is skipped.
     """
-    mesh, groups = sampler.mesh, dict[tuple[int, Medium | None], list[int]]()
     zones = zones_at(sampler.rock, x, z, is_solid)
-    place = mesh.locate(x, z, zones)
-    for point in np.flatnonzero(place.row >= 0):
-        is_needed = needs_rock(mesh.rows[place.row[point]].band.is_fluid)
-        medium = sampler.rock.medium_at(x[point], z[point], zones[point]) if is_needed else None
-        groups.setdefault((int(place.row[point]), medium), []).append(int(point))
-    for (row, medium), members in groups.items():
+    place = sampler.mesh.locate(x, z, zones)
+    for row in np.unique(place.row[place.row >= 0]).tolist():
+        members = np.flatnonzero(place.row == row)
         for points in np.array_split(members, -(-len(members) // _POINTS_AT_ONCE)):
-            yield _PointGroup(sampler, points, row, place.column[points], place.xi[points], place.eta[points], medium)
+            media = sampler.rock.media_at(x[points], z[points], sampler.mesh.rows[row].band.zone)
+            yield _PointGroup(sampler, points, row, place.column[points], place.xi[points], place.eta[points], media)

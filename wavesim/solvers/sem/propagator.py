@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.arrays import ComplexArray, FloatArray, IntArray
+from wavesim.arrays import ComplexArray, FloatArray, IntArray, distinct_rows
 from wavesim.solvers.base import Traces
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.sem import storage
@@ -182,18 +182,18 @@ class MeshPropagator:
         for reading in source_readings(self.assembly.sampler):
             unit, largest = self.assembly.units.force(self._is_fluid(reading)), np.abs(reading.patterns).max()
             factors = reading.factors(band) * (max_weight * largest / unit)
-            _, count, components, *nodes = reading.patterns.shape
-            summed: dict[tuple[int, float], FloatArray] = {}
-            for source, column, patterns in zip(reading.points, reading.columns, reading.patterns, strict=True):
-                block, lane = divmod(int(column), WIDTH)
-                place = self.assembly.sweep_of[reading.row] * self.operator.blocks.shape[1] + block
-                if (key := (place, array_sources.delay[source])) not in summed:
-                    summed[key] = np.zeros((count, 2, *nodes, WIDTH), dtype)
-                summed[key][:, :components, ..., lane] += patterns * (
-                    array_sources.weight[source] / max_weight / largest
-                )
-            for key, forces in summed.items():
-                terms += [_SourceTerm(*key, *pair) for pair in zip(forces, factors, strict=True)]
+            points, count, components, *nodes = reading.patterns.shape
+            (block, lane), delays = np.divmod(reading.columns, WIDTH), array_sources.delay[reading.points]
+            # Materials that differ show it at any frequency, so one is enough to tell their factors apart.
+            factors = np.broadcast_to(factors, (points, count, len(band)))
+            sample = factors[..., len(band) // 2].T
+            first, group = distinct_rows(block, delays, *sample.real, *sample.imag)
+            weights = (array_sources.weight[reading.points] / max_weight / largest).reshape(-1, 1, 1, 1, 1)
+            summed = np.zeros((len(first), WIDTH, count, 2, *nodes), dtype)
+            np.add.at(summed[:, :, :, :components], (group, lane), reading.patterns * weights)
+            places = self.assembly.sweep_of[reading.row] * self.operator.blocks.shape[1] + block
+            for at, forces in zip(first, np.moveaxis(summed, 1, -1), strict=True):
+                terms += [_SourceTerm(places[at], delays[at], *pair) for pair in zip(forces, factors[at].copy(), strict=True)]
         terms.sort(key=lambda term: term.place)
 
         def spectra_of(chosen: slice) -> ComplexArray:

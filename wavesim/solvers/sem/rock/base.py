@@ -9,6 +9,7 @@ from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.earth.layers.interface import Interface
 from wavesim.earth.rock.medium import Medium
 from wavesim.earth.rock.stiffness import Stiffness, voigt
+from wavesim.problem.rock.base import Rock
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, Matrix, from_voigt
 
@@ -87,6 +88,10 @@ class MeshRock(Protocol):
     """The questions that the mesher and the node sampler ask of a model, which continues level beyond its ends in x."""
 
     @property
+    def rock(self) -> Rock:
+        """The shot's earth model."""
+
+    @property
     def is_flat(self) -> bool:
         """Whether the rock and the free surface are the same at every x in the domain."""
 
@@ -125,10 +130,10 @@ class MeshRock(Protocol):
         In a gridded model, each boundary between two rows of cells counts as an interface.
         """
 
-    def medium_at(self, x: float, z: float, zone: int) -> Medium:
-        """Return the material at a point [m], in the model's fluid or solid region number `zone` from the top.
+    def media_at(self, x: FloatArray, z: FloatArray, zone: int) -> IntArray:
+        """Return the number in `rock` of the material at each point [m], in the fluid or solid region number `zone`.
 
-        If the point lies outside that region, the nearest material above or below it in the region is returned.
+        A point outside that region gets the nearest material above or below it in the region.
         """
 
     def cutter(self, mesh: Mesh) -> Cutter:

@@ -107,9 +107,9 @@ class GriddedMeshRock:
     def interface_range(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         return np.full(len(x), self._cuts.min(initial=np.inf)), np.full(len(x), self._cuts.max(initial=-np.inf))
 
-    def medium_at(self, x: float, z: float, zone: int) -> Medium:
-        column = self.gridded.column_at(x)
-        return self.gridded.medium_at(int(column), int(self._in_zone(column, self.gridded.row_at(z), zone)))
+    def media_at(self, x: FloatArray, z: FloatArray, zone: int) -> IntArray:
+        columns = self.gridded.column_at(x)
+        return columns * self.gridded.grid.nz + self._in_zone(columns, self.gridded.row_at(z), zone)
 
     def cutter(self, mesh: Mesh) -> Cutter:
         is_level = all(np.ptp(band.top) == np.ptp(band.base) == 0 for band in mesh.bands)

@@ -98,11 +98,10 @@ class LayeredMeshRock:
         first, last = self._depths(x, [0, len(self._interfaces) - 1])
         return first, last
 
-    def medium_at(self, x: float, z: float, zone: int) -> Medium:
+    def media_at(self, x: FloatArray, z: FloatArray, zone: int) -> IntArray:
         first, tops = self._zone_tops
         bounds = [first, *tops, len(self.media)]
-        layer = int(np.searchsorted(self._depths(np.array([x]))[:, 0], z, "right"))
-        return self.media[min(max(layer, bounds[zone]), bounds[zone + 1] - 1)]
+        return (self._depths(x) <= z).sum(axis=0).clip(bounds[zone], bounds[zone + 1] - 1)
 
     def cutter(self, mesh: Mesh) -> Cutter:
         xi, x = strips(mesh.edges, self._strip_cuts(mesh), 1 if self.is_flat else _STRIPS)
