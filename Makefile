@@ -59,7 +59,7 @@ validate-quick: .venv/installed
 	$(BIN)/python -m validation --quick
 
 benchmark: .venv/installed-dev
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[benchmark]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,benchmark]'
 	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit 1; done
 
 .venv/installed: pyproject.toml

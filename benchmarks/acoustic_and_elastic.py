@@ -18,7 +18,7 @@ from _timing import interleaved
 
 import wavesim as ws
 
-ORDER, ROUNDS, MOST_MISFIT = 8, 7, 0.03
+ORDER, ROUNDS, MOST_MISFIT = 8, 7, 0.01
 SMOOTHING = 3.0  # cells
 
 
@@ -52,24 +52,24 @@ def by_deepwave(run: ws.Run, cells: dict[str, np.ndarray]) -> np.ndarray:
     grid, dt, wavelet = run.model.grid, run.recording.interval, run.source.wavelet
     vp, vs, density = (torch.tensor(cells[key], dtype=torch.float32) for key in ("vp", "vs", "density"))
     early = round(1.2 / wavelet.frequency / dt)  # samples of the wavelet before time zero
-    time = dt * np.arange(-early, run.recording.samples + 1)
-    rate = torch.tensor(wavelet(time + dt / 2) / (grid.dx * grid.dz), dtype=torch.float32)[None, None]
+    time = dt * np.arange(-early, run.recording.samples)
+    rate = torch.tensor(wavelet(time) / (grid.dx * grid.dz), dtype=torch.float32)[None, None]
     source, receivers = (
         torch.tensor(np.column_stack([(x - grid.x0) / grid.dx, z / grid.dz]), dtype=torch.float32)[None]
         for x, z in ((run.source.x, run.source.z), run.receiver_positions())
     )
     settings = {"grid_spacing": (grid.dx, grid.dz), "dt": dt, "accuracy": ORDER, "pml_freq": wavelet.frequency}
-    if not cells["vs"].any():
-        bulk_modulus = (density * vp**2)[tuple(source[0, 0].round().long())]
-        sources = {"volume_rate": (rate / bulk_modulus, source)}
+    if cells["vs"].any():  # Its first axis, y, is our x.
+        sources, channels = {"pressure_rate": (rate, source)}, {"y": receivers, "x": receivers}
+        moduli = deepwave.vpvsrho_to_lambmubuoyancy(vp, vs, density)
+        found = deepwave.elastic(*moduli, sources=sources, receivers=channels, **settings)
+        traces, lag = torch.cat([found.receiver_amplitudes_y, found.receiver_amplitudes_x]).numpy(), 1.0
+    else:
+        sources = {"volume_rate": (rate / (density * vp**2)[tuple(source[0, 0].round().long())], source)}
         found = deepwave.acoustic(vp, density, sources=sources, receivers={"p": receivers}, **settings)
-        return found.receiver_amplitudes_p.numpy()[..., early:-1]
-    moduli = deepwave.vpvsrho_to_lambmubuoyancy(vp, vs, density)
-    # Its first axis, y, is our x.
-    sources, channels = {"pressure_rate": (rate, source)}, {"y": receivers, "x": receivers}
-    found = deepwave.elastic(*moduli, sources=sources, receivers=channels, **settings)
-    velocities = torch.cat([found.receiver_amplitudes_y, found.receiver_amplitudes_x]).numpy()
-    return (velocities[..., early:-1] + velocities[..., early + 1 :]) / 2  # They lag by half a sample.
+        traces, lag = found.receiver_amplitudes_p.numpy(), 0.5
+    # Its source acts half an inner time step late, and its velocities are read half of one early.
+    return (traces + lag / found.info.step_ratio * np.gradient(traces, axis=-1))[..., early:]
 
 
 def misfit(run: ws.Run, cells: dict[str, np.ndarray]) -> float:
