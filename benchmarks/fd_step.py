@@ -41,12 +41,12 @@ def best_devito(stepper: LeapfrogStepper, model: SampledModel, steps: int) -> tu
 
     factors = {name: model.part(name).T for name in PHYSICS.buoyancies() + PHYSICS.stiffnesses()}
     start = {name: stepper.field(slot).T for slot, name in enumerate(FIELDS)}
-    stepper.step(4)
-    inner, best = np.s_[80:-80, 80:-80], (np.inf, "", None, {})
+    stepper.advance(np.zeros((1, RECEIVERS), np.float32))
+    inner, best = np.s_[90:-90, 90:-90], (np.inf, "", None, {})
     for name, settings in SETTINGS.items():
         peer = DevitoStepper(factors, COURANT, *settings)
         peer.fill(start)
-        peer.run(4)
+        peer.run(STEPS_A_SAMPLE)
         np.testing.assert_allclose(peer.field("vz")[inner], stepper.field(FIELDS.index("vz")).T[inner], atol=1e-4)
         for arguments in [each for threads in THREADS for each in peer.candidates(threads)]:
             peer.arguments = arguments

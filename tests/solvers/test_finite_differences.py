@@ -70,14 +70,14 @@ def test_cells_are_not_skipped_on_a_quick_way_round_slow_rock(seed, monkeypatch)
     vs = np.where(np.abs(noise) < 0.3 * noise.std(), 2600.0, 800.0)
     model = ws.Model(grid={"dx": 20.0, "dz": 20.0, "vp": 2 * vs, "vs": vs, "density": 2000.0})
     run = shot(model, "force_y", x=500, z=600, offset=[300, 900], depth=[700, 400], end=1.2, method="fd", dx=5, dz=5)
-    shares, active = [], active_region.ActiveRegion.active
+    shares, advance = [], stepper.LeapfrogStepper.advance
 
-    def counted(self, start, end):
-        spans = active(self, start, end)
-        shares.append(np.diff(spans).mean() / self._grid.z.size)
-        return spans
+    def counted(self, out):
+        for sample in out:
+            advance(self, sample[None])
+            shares.append(np.diff(self.wave.active).mean() / self._nz)
 
-    monkeypatch.setattr(active_region.ActiveRegion, "active", counted)
+    monkeypatch.setattr(stepper.LeapfrogStepper, "advance", counted)
     with warnings.catch_warnings(action="ignore", category=ws.AccuracyWarning):
         usual, share = ws.simulate(run), np.mean(shares)
         monkeypatch.setattr(active_region, "_CELL_MARGIN", 10_000)

@@ -14,9 +14,9 @@ import scipy.ndimage
 import scipy.sparse
 from scipy.sparse.csgraph import dijkstra
 
-from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
+from wavesim.arrays import Array, BoolArray, FloatArray
+from wavesim.jit.compiling import subroutine
 from wavesim.jit.lanes import LANES
-from wavesim.solvers.staggered.grid import spans_of
 from wavesim.solvers.staggered.points import POINT
 from wavesim.solvers.staggered.sampled_model import SampledModel
 
@@ -30,7 +30,8 @@ _DETOUR = 1.07  # the most that these moves lengthen a straight path, for blocks
 class ActiveRegion:
     """The cells that need computing at a given time: waves may have reached them, and may still reach a receiver.
 
-    It holds lower bounds [s] on travel times for each run of LANES cells. Times count from the start of the run.
+    `times` (2, strips, rows) has the first and the last time [s] at which each run of LANES cells is needed, counted
+    from the start of the run.
     """
 
     def __init__(self, model: SampledModel, source: FloatArray, receivers: FloatArray, end: float | None) -> None:
@@ -50,16 +51,8 @@ class ActiveRegion:
         self._height = rows * z.spacing  # [m] of a block
         self._block = ((z.positions() - z.first) / self._height + 1e-9).astype(int)  # of each row
         self._paths = self._graph()
-        self._first = self._times(source)
-        self._last = np.inf if end is None else end - self._times(receivers)
-
-    def active(self, start: float, end: float) -> IntArray:
-        """Return the range of grid rows to compute between the times `start` and `end` [s], for each grid strip.
-
-        A strip is vertical and 16 cells wide. The result (strips, 2) has its first row and the row after its last.
-        Outside that range the waves have not yet arrived, or can no longer reach a receiver before the record ends.
-        """
-        return spans_of((self._first <= end) & (self._last >= start))
+        first = self._times(source)
+        self.times = np.array([first, np.full_like(first, np.inf) if end is None else end - self._times(receivers)])
 
     def _times(self, points: FloatArray) -> FloatArray:
         """Return a lower bound on the travel time [s] from a box round the `points` to every part of the grid.
@@ -115,3 +108,24 @@ class ActiveRegion:
         times = dijkstra(self._paths, directed=False, indices=np.flatnonzero(blocks), min_only=True)
         earliest = scipy.ndimage.minimum_filter(times.reshape(blocks.shape), 3)
         return earliest[:, self._block]
+
+
+@subroutine
+def mark_active(times: Array, start: float, end: float, active: Array) -> tuple[int, int]:
+    """Find the range of grid rows to compute between the times `start` and `end` [s], for each strip of the grid.
+
+    `times` are those of an `ActiveRegion`. `active` (strips, 2) receives each strip's first row and the row after its
+    last. Return the same two rows for all the strips together.
+    """
+    _, strips, rows = times.shape
+    top, base = rows, 0
+    for c in range(strips):
+        first, last = 0, rows
+        while first < rows and not (times[0, c, first] <= end and times[1, c, first] >= start):
+            first += 1
+        while last > first and not (times[0, c, last - 1] <= end and times[1, c, last - 1] >= start):
+            last -= 1
+        active[c, 0], active[c, 1] = first, last
+        if last > first:
+            top, base = min(top, first), max(base, last)
+    return top, base

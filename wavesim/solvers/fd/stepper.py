@@ -44,21 +44,20 @@ from wavesim.jit.compiling import bind_threads
 from wavesim.jit.lanes import LANES, aligned_zeros
 from wavesim.solvers.fd import kernels, tiling
 from wavesim.solvers.fd.active_region import ActiveRegion
+from wavesim.solvers.fd.injection import PARTNER, injection_of
 from wavesim.solvers.staggered.absorbing import REACH, THIRD_DIFFERENCE, AbsorbingLayer, Profile, sponge_impedances
 from wavesim.solvers.staggered.fluid_solid import Patch, assembled
-from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ, Axis, spans_of
+from wavesim.solvers.staggered.grid import SXX, SZZ, Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
 from wavesim.solvers.staggered.sampled_model import C13, PSV_FIELDS, Physics, SampledModel
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 # These minimise the reflection over 0.01 to 1.4 radians a cell, with a viscosity that hardly shortens the step.
 SPONGE = Profile(log_stretch=7.8, stretch_power=2.75, viscosity=46.0, viscosity_power=3.03, fading=0.18)
-_PARTNER = {VX: SXZ, SXZ: VX, VZ: SZZ, SZZ: VZ}  # the field whose z derivative drives each field
 _POINT_COLUMNS = 3  # columns of LANES cells that the stencil of a source or receiver may touch
 _ENTRIES_AT_ONCE = 4096
 _PADDING = 8  # rows: the longest reach of a stencil
 _TILE_ROWS, _MOST_STEPS_AT_ONCE = 144, 6
-_REGION_EVERY = 24  # steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,9 +190,7 @@ class LeapfrogStepper:
         layout, physics, operators = model.layout, model.physics, model.operators
         grid, dtype = layout.grid, layout.dtype
         columns, nz = grid.x.size // LANES, grid.z.size
-        self._time_axis, self._series, self._region = time_axis, series, model.region
-        self._done = self._region_until = 0  # steps
-        self._nz, self._has_source = nz, np.abs(series).max(axis=1) > 1e-12
+        self._nz, self._stride, self._steps, self._done = nz, time_axis.stride, len(series), 0
         # Streams a multiple of 4 kB apart would fight for the same cache sets.
         pitch = nz + _PADDING + (11 - nz - _PADDING) % 16
         self._stored_as = np.where(np.arange(PSV_FIELDS) == SXX, model.rock.fluid.sxx, np.arange(PSV_FIELDS))
@@ -211,9 +208,8 @@ class LeapfrogStepper:
         x = _x_sponge(grid.x, x_impedance * x_courant, pitch, dtype)
         z = _z_sponge(grid.z, z_impedance * z_courant, dtype)
 
-        self._at_once = math.ceil(time_axis.stride / math.ceil(time_axis.stride / _MOST_STEPS_AT_ONCE))
-        self._pattern, self._driven, shape, column, row = _source_pattern(source)
-        self._source = aligned_zeros((_REGION_EVERY, *shape), dtype)
+        at_once = math.ceil(time_axis.stride / math.ceil(time_axis.stride / _MOST_STEPS_AT_ONCE))
+        injection, *box = injection_of(source, series, at_once, dtype)
         corrections = _corrections(operators.patches, nz) * z_courant
         starts = corrections.indptr[nz * np.arange(PSV_FIELDS)[:, None] + np.arange(nz + 1)].astype(np.int64)
         kinds = np.select(
@@ -223,72 +219,35 @@ class LeapfrogStepper:
         kinds[np.add.outer(source.row, np.arange(source.along_z.shape[1]))] = kernels.SPECIAL
         runs = np.array([without_source, _runs(kinds)])
         entries = corrections.indices.astype(np.int64), corrections.data.astype(dtype)
-        extras = kernels.Extras(runs, starts, *entries, self._source, column, row)
+        extras = kernels.Extras(runs, starts, *entries, *box)
 
         # The rows of a closure all depend on each other. Tiles start below the surface's, and lean past the others.
         pairs, closed = operators.differences.shape[1], {each.row: each.reach for each in layout.boundaries}
         joined = closed.pop(0, 0)
-        self._lean = max(pairs, 2, *closed.values())
-        parts = tiling.COUPLED_PARTS if model.rock.coupling_slot else tiling.UNCOUPLED_PARTS
-        self._rise = self._lean * self._at_once * parts
-        tiles = threads * math.ceil(nz / (_TILE_ROWS * threads))
-        self._edges = np.zeros(tiles + 1, np.int64)
-        self._cut_tiles(0, nz)
+        lean, tiles = max(pairs, 2, *closed.values()), threads * math.ceil(nz / (_TILE_ROWS * threads))
+        edges = np.append(np.zeros(tiles, np.int64), nz + _PADDING + lean * at_once * tiling.COUPLED_PARTS)
         self._counters = aligned_zeros((tiles + 2, 16), np.int64)
+        times = np.zeros((0, 0, 0), np.float32) if model.region is None else model.region.times
+        tiled = tiling.Tiling(edges, lean, joined, self._counters, at_once, time_axis.dt, times)
         first, along_x = _in_columns(probes)
         reading = kernels.Probes(self._stored_as[probes.field], probes.row, first, probes.along_z, along_x)
-        tiled = tiling.Tiling(self._edges, self._lean, joined, self._counters)
-        self._no_samples = np.zeros((0, 1), dtype)
-        job = self.wave, model.rock, weights, x, z, extras, tiled, reading
-        self._advance = bind_threads(tiling.advance, threads, *job, later=(0, 0, self._no_samples))
+        job = self.wave, model.rock, weights, x, z, extras, tiled, injection, reading
+        self._advance = bind_threads(tiling.advance, threads, *job, later=(0, 0, np.zeros((1, 1), dtype)))
 
     def advance(self, out: FloatArray) -> None:
-        """Advance the wavefield one output sample for each row of `out`, and record the receivers' values there."""
-        stride = self._time_axis.stride
-        if (
-            stride == self._at_once
-        ):  # With several samples in a call no thread falls asleep, or waits for Python's lock.
-            for first in range(0, len(out), _REGION_EVERY // stride):
-                self.step(stride, out[first : first + _REGION_EVERY // stride])
-            return
-        for sample in out:
-            for left in range(stride, 0, -self._at_once):
-                self.step(min(self._at_once, left), sample[None] if left <= self._at_once else None)
+        """Advance the wavefield one output sample for each row of `out`, and record the receivers' values there.
+
+        It is one call of the kernel, so that other threads can run Python meanwhile.
+        """
+        steps = self._stride * len(out)
+        assert self._done + steps <= self._steps, "the source's series has ended"
+        self._counters[:] = 0
+        self._advance(self._done, self._stride, out)
+        self._done += steps
 
     def field(self, slot: int) -> FloatArray:
         """Return the velocity or stress component with the index `slot`, as (nz, nx)."""
         return self.wave.fields[:, self._stored_as[slot], : self._nz].transpose(1, 0, 2).reshape(self._nz, -1)
-
-    def step(self, count: int, out: FloatArray | None = None) -> None:
-        """Advance the wavefield by `count` leapfrog time steps, or by that many for each row of `out` if given.
-
-        `out` is (samples, receiver stencils). Each row receives the wavefield at the receivers after its `count` steps.
-        """
-        out = self._no_samples if out is None else out
-        steps = slice(self._done, self._done + count * max(len(out), 1))
-        if self._region is not None and steps.stop > self._region_until:
-            self._region_until = max(steps.stop, steps.start + _REGION_EVERY)
-            active = self._region.active(self._done * self._time_axis.dt, self._region_until * self._time_axis.dt)
-            self.wave.active[:] = active
-            first, end = active.T
-            self._cut_tiles(first[end > first].min(initial=self._nz), end[end > first].max(initial=0))
-        has_source = self._has_source[steps].any()
-        if has_source:
-            by_step = self._source.reshape(len(self._source), -1)[: steps.stop - steps.start]
-            by_step[:, self._driven] = (self._pattern @ self._series[steps].T).T
-        self._counters[:] = 0
-        self._advance(count, 0 if has_source else kernels.SOURCE_OFF, out)
-        self._done = steps.stop
-
-    def _cut_tiles(self, first: int, last: int) -> None:
-        """Divide the grid's rows into horizontal bands (tiles) for the threads to step, and store the bands' edges.
-
-        The bands share the active rows, `first` to `last` - 1, about equally, and the outer two reach the grid's ends.
-        The edges rise during a pass of several time steps, so they start lower by half of that rise.
-        """
-        tiles, rows = len(self._edges) - 1, max(last - first, 0)
-        inner = (first + rows * tile // tiles + self._rise // 2 for tile in range(1, tiles))
-        self._edges[:] = 0, *inner, self._nz + self._rise + _PADDING
 
 
 def _padded_zeros(columns: int, count: int, pitch: int, dtype: np.dtype) -> Array:
@@ -361,7 +320,7 @@ def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:
     for patch in patches:
         added = np.where(np.abs(patch.added) > 1e-12, patch.added, 0)
         blocks.append((patch.field * nz + patch.rows, patch.field_rows, added))
-        blocks.append((_PARTNER[patch.field] * nz + patch.field_rows, patch.rows, -added.T))
+        blocks.append((PARTNER[patch.field] * nz + patch.field_rows, patch.rows, -added.T))
     return assembled(blocks, (PSV_FIELDS * nz, nz))
 
 
@@ -374,20 +333,3 @@ def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:
     weights = aligned_zeros((len(column), _POINT_COLUMNS * LANES), stencils.along_x.dtype)
     np.put_along_axis(weights, lane[:, None] + np.arange(stencils.along_x.shape[1]), stencils.along_x, axis=1)
     return column, weights.reshape(len(column), _POINT_COLUMNS, LANES)
-
-
-def _source_pattern(source: Stencils) -> tuple[scipy.sparse.csr_array, IntArray, tuple[int, ...], int, int]:
-    """Return the sparse matrix (nodes, stencils) that spreads the amplitudes of the `source`'s stencils onto the grid.
-
-    Four more values locate those nodes in a box round the source: their flat indices in the box; its shape, (fields,
-    strips, rows, 16), as the grid is stored in vertical strips 16 cells wide; its first strip; and its first row.
-    """
-    (count, width), height = source.along_x.shape, source.along_z.shape[1]
-    left, top = int(source.column.min()) // LANES, int(source.row.min())
-    column, lane = np.divmod(source.column[:, None, None] + np.arange(width), LANES)
-    row = (source.row - top)[:, None, None] + np.arange(height)[:, None]
-    shape = PSV_FIELDS, int(column.max()) - left + 1, int(row.max()) + 1, LANES
-    field = np.array([_PARTNER.get(each, each) for each in source.field])[:, None, None]
-    places, which = np.unique(np.ravel_multi_index((field, column - left, row, lane), shape), return_inverse=True)
-    weights, probe = source.along_z[:, :, None] * source.along_x[:, None], np.arange(count).repeat(width * height)
-    return scipy.sparse.csr_array((weights.ravel(), (which.ravel(), probe))), places, shape, left, top

@@ -11,6 +11,8 @@ from wavesim.arrays import Array
 from wavesim.jit.compiling import inlined, parallel, subroutine
 from wavesim.jit.intrinsics import flush_denormals, increment, peek, yield_core
 from wavesim.jit.references import reference_to, referenced
+from wavesim.solvers.fd.active_region import mark_active
+from wavesim.solvers.fd.injection import Injection, fill_box, is_driven
 from wavesim.solvers.fd.kernels import (
     END_ROW,
     FIRST_ROW,
@@ -38,13 +40,17 @@ class Tiling(NamedTuple):
 
     `edges` are the tiles' first rows at the first part of a step, and `lean` the rows that they rise at each part. The
     first `joined_rows` all depend on each other, so no edge lies among them. `counters` has a row for the progress of
-    each tile, and two more.
+    each tile, and two more. A pass over the grid takes up to `at_once` steps of `dt` [s]. `active_times` are those of
+    an `ActiveRegion`, or empty if every cell is always computed.
     """
 
     edges: Array
     lean: int
     joined_rows: int
     counters: Array
+    at_once: int
+    dt: float
+    active_times: Array
 
 
 @inlined
@@ -91,6 +97,21 @@ def _run_part(c: int, tile: int, part: int, per_step: int, tiling: Tiling, job: 
         update(part % per_step == _STRESS_PART, c, first, last, job)
 
 
+@subroutine
+def _cut_tiles(tiling: Tiling, active: Array, first_step: int, steps: int, rise: int) -> None:
+    """Find the `active` rows for some time `steps`, and share them equally among the tiles.
+
+    The edges `rise` by that many rows during a pass, so they start lower by half of it. The outer two stay as they are.
+    """
+    if len(tiling.active_times):
+        top, base = mark_active(tiling.active_times, first_step * tiling.dt, (first_step + steps) * tiling.dt, active)
+    else:
+        top, base = 0, active[0, END_ROW]
+    tiles = len(tiling.edges) - 1
+    for tile in range(1, tiles):
+        tiling.edges[tile] = top + max(base - top, 0) * tile // tiles + rise // 2
+
+
 @parallel
 def advance(
     thread: int,
@@ -102,39 +123,48 @@ def advance(
     z: Sponge,
     extras: Extras,
     tiling: Tiling,
+    injection: Injection,
     probes: Probes,
-    steps: int,
-    first_step: int,
+    done: int,
+    stride: int,
     out: Array,
 ) -> None:
-    """Advance the finite-difference wavefield by `steps` time steps for each row of `out`, and record the receivers.
+    """Advance the finite-difference wavefield by `stride` time steps for each row of `out`, and record the receivers.
 
-    If `out` (samples, receiver stencils) has no rows, the steps are taken once. `x` and `z` are the absorbing layers.
-    `first_step` is the first step's index in `extras.source`, or -1 for no source. Every thread runs this function, and
-    `tiling.counters` must start at zero. Bands of rows and batches of receivers are handed out in order, so a thread
-    waits only for work that another has begun.
+    `out` is (samples, receiver stencils), and `done` steps have been taken so far. `x` and `z` are the absorbing layers.
+    Every thread runs this function, and `tiling.counters` must start at zero. Each pass is a list of tasks: the tiles,
+    and then the batches of receivers. They are handed out in order, so a thread waits only for work that another has
+    begun. The first tile starts when the pass before has ended, and prepares its own pass for the others.
     """
     flushed, counters, columns = flush_denormals(True), tiling.counters, len(wave.fields)
-    per_step = COUPLED_PARTS if rock.coupling_slot else UNCOUPLED_PARTS
-    tiles, fronts, count = len(tiling.edges) - 1, columns + steps * per_step - 1, len(probes.field)
-    readings = min(threads, 1 + count // _PROBES_PER_THREAD) if len(out) else 0
+    per_step, at_once = COUPLED_PARTS if rock.coupling_slot else UNCOUPLED_PARTS, tiling.at_once
+    tiles, fronts, count = len(tiling.edges) - 1, columns + at_once * per_step - 1, len(probes.field)
+    passes, readings = (stride + at_once - 1) // at_once, min(threads, 1 + count // _PROBES_PER_THREAD)
     arrays = reference_to((wave, rock, weights, x, z, extras))
     while True:
-        sample, tile = divmod(increment(counters, tiles + _NEXT_TASK), tiles + readings)
-        if sample >= max(len(out), 1):
+        turn, tile = divmod(increment(counters, tiles + _NEXT_TASK), tiles + readings)
+        sample, number = divmod(turn, passes)
+        if sample >= len(out):
             break
         if tile >= tiles:
-            _wait_until(counters, tiles - 1, (sample + 1) * fronts)
-            batch = tile - tiles
-            read(wave.fields, probes, batch * count // readings, (batch + 1) * count // readings, out[sample])
+            _wait_until(counters, tiles - 1, (turn + 1) * fronts)
+            if number == passes - 1:
+                batch = tile - tiles
+                read(wave.fields, probes, batch * count // readings, (batch + 1) * count // readings, out[sample])
             increment(counters, tiles + _READINGS_DONE)
             continue
-        _wait_until(counters, tiles + _READINGS_DONE, sample * readings)
+        first, steps = done + sample * stride + number * at_once, min(at_once, stride - number * at_once)
+        has_source = is_driven(injection, first, steps)
+        _wait_until(counters, tiles + _READINGS_DONE, turn * readings)
+        if tile == 0 and number == 0:
+            _cut_tiles(tiling, wave.active, first, stride, tiling.lean * at_once * per_step)
+        if tile == 0 and has_source:
+            fill_box(injection, first, steps)
         for front in range(fronts):
             if tile:
-                _wait_until(counters, tile - 1, sample * fronts + front + 1)
+                _wait_until(counters, tile - 1, turn * fronts + front + 1)
             for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
-                step = first_step + sample * steps + part // per_step if first_step >= 0 else SOURCE_OFF
+                step = part // per_step if has_source else SOURCE_OFF
                 _run_part(front - part, tile, part, per_step, tiling, (step, arrays))
             increment(counters, tile)
     flush_denormals(flushed)

@@ -24,7 +24,7 @@ from wavesim.solvers.staggered.snapshots import GridSnapshots
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.survey.gathers.snapshots import Movie
 
-_CHECK_EVERY = 24  # samples
+_CHECK_EVERY, _CELL_STEPS = 48, 100_000_000  # the most samples, and cells times steps, between two reports of progress
 _TRACES_AT_ONCE, _ELEMENTS_AT_ONCE = 64, 256
 _SAMPLES_AT_ONCE = 60_000  # of the short traces in lossless rock, if that allows more of them in a batch
 _WIDTH = 2 * POINT.half_width  # of a stencil [cells]
@@ -79,7 +79,8 @@ class Propagator:
         probes, *_ = recorded = self._recorded(readings)
         history = np.zeros((time_axis.samples + 1, len(probes.field)), self.layout.dtype)
         wavefield = self.launch(time_axis, source, series, stencils(self.layout, probes, self.differences), threads)
-        at_once = 1 if snapshots else _CHECK_EVERY
+        at_once = min(_CHECK_EVERY, time_axis.samples // 4, _CELL_STEPS // (self.layout.grid.cells * time_axis.stride))
+        at_once = 1 if snapshots else max(at_once, 1)
         for done in range(0, time_axis.samples, at_once):
             sample = min(done + at_once, time_axis.samples)
             wavefield.advance(history[done + 1 : sample + 1])
