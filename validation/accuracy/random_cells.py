@@ -2,15 +2,22 @@
 
 They have no exact answer. Their reference is a finite-difference run with a fifth of the tolerance, on a grid whose
 spacings are at most 0.45 of the tested run's. `random_sections.py` checks that such runs converge to the right answer.
+`python -m validation.accuracy.random_cells` prints how often the planner meets the tolerance here, and fails if a run
+misses it with no warning.
 """
 
+import sys
 from typing import Any
 
 import numpy as np
 
 import wavesim as ws
-from wavesim.solvers.base import Plan
+from validation.accuracy.cases import in_parallel, solve, worst_misfits
+from validation.accuracy.random_ground import Case
+from wavesim.simulation.shot import Simulation
 
+SEEDS = range(100, 140)  # Lower seeds were in view when the planner was written.
+_MOST_CELL_STEPS = 1.5e9  # The reference of a larger run would take minutes.
 _PEAK = 10.0  # Hz
 _WIDTH, _DEPTH = 1500.0, 900.0  # m
 
@@ -45,9 +52,16 @@ def cell_model(seed: int) -> ws.Run:
     )
 
 
-def finer_keys(plan: Plan, tolerance: float) -> dict[str, float]:
-    """Return the solver's keys for the reference of a run that had this `plan` and `tolerance`."""
-    return {"tolerance": max(tolerance / 5, 0.001), "dx": 0.45 * plan.details["dx"], "dz": plan.details["dz"] / 3}
+def measure(seed: int) -> list[tuple[float, float, bool]]:
+    """Return [(misfit, misfit of the worst window, whether it warns of its accuracy)] for one model, or [] if large."""
+    simulation = Simulation(run := cell_model(seed), 1)
+    details, solver = simulation.estimate.details, run.solver
+    if details["nx"] * details["nz"] * details["steps"] > _MOST_CELL_STEPS:
+        return []
+    finer = solver.replace(tolerance=solver.tolerance / 5, dx=0.45 * details["dx"], dz=details["dz"] / 3)
+    reference = {name: each.data for name, each in solve(Simulation(run.replace(solver=finer), 1)).items()}
+    is_warned = bool(simulation.shot.estimate.warnings)
+    return [(*worst_misfits(Case(run, None, 0.0), solve(simulation), reference), is_warned)]
 
 
 def _rock(x: np.ndarray, z: np.ndarray, random: np.random.Generator) -> dict[str, Any]:
@@ -63,6 +77,23 @@ def _rock(x: np.ndarray, z: np.ndarray, random: np.random.Generator) -> dict[str
     for _ in range(random.integers(0, 4)):
         across = (x - random.uniform(200, _WIDTH - 200)) / random.uniform(30, 300)
         inside = np.hypot(across, (level - random.uniform(280, 650)) / random.uniform(15, 80)) < 1
-        pocket = (4500, 2600, 2150) if random.random() < 0.4 else np.array([1300, 750, 1800]) * random.uniform(0.85, 1.2)
+        pocket = (
+            (4500, 2600, 2150) if random.random() < 0.4 else np.array([1300, 750, 1800]) * random.uniform(0.85, 1.2)
+        )
         vp, vs, density = (np.where(inside, new, old) for new, old in zip(pocket, (vp, vs, density), strict=True))
     return {"vp": vp, "vs": vs, "density": density}
+
+
+def main() -> int:
+    """Print the misfits of the runs that give no warning, and return 1 if any is over the tolerance."""
+    found, tolerance = np.array(in_parallel(measure, SEEDS)), ws.Solver().tolerance
+    misfits, windows, _ = found[found[:, 2] == 0].T
+    print(f"{len(found)} of {len(SEEDS)} models were run, and {len(found) - len(misfits)} gave a warning. Of the rest:")
+    for name, values, allowed in (("gathers", misfits, tolerance), ("worst windows", windows, 5 * tolerance)):
+        sizes = f"median {np.median(values):.2%}, worst {values.max():.2%}"
+        print(f"{name}: {np.sum(values <= allowed)} within {allowed:.0%}; {sizes}")
+    return int(misfits.max() > tolerance)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -66,7 +66,7 @@ def _faint(seed: int) -> ws.Run:
     return run.replace(recording=run.recording.replace(direct_wave=False))
 
 
-def _grid(seed: int) -> ws.Run:
+def _grid(seed: int, vs_over_vp: float = 0.5) -> ws.Run:
     """Return a random run for timing, on a gridded model with smooth random variations of speed."""
     random = np.random.default_rng(seed)
     spacing = float(random.uniform(3, 20))
@@ -74,7 +74,15 @@ def _grid(seed: int) -> ws.Run:
         random.normal(size=(int(1600 / spacing), int(900 / spacing))), (200 / spacing, 20 / spacing)
     )
     vp = np.linspace(2000, 3200, noise.shape[1]) * (1 + 0.05 * noise / noise.std())
-    return _shot_over(ws.Model(grid={"dx": spacing, "dz": spacing, "vp": vp, "vs": vp / 2, "density": 2200}), random)
+    cells = {"vp": vp, "vs": vp * vs_over_vp, "density": 2200}
+    return _shot_over(ws.Model(grid={"dx": spacing, "dz": spacing, **cells}), random)
+
+
+def _acoustic(seed: int) -> ws.Run:
+    """Return a random run for timing on a gridded fluid, with short enough waves that its time goes into stepping."""
+    run = _grid(seed, vs_over_vp=0)
+    wavelet = ws.Ricker(frequency=3 * run.source.wavelet.frequency)
+    return run.replace(source=run.source.replace(wavelet=wavelet), recording=run.recording.replace(interval=0.001))
 
 
 def _small(random: np.random.Generator, offset: Any, **source: Any) -> ws.Run:
@@ -115,6 +123,7 @@ _KINDS = {
     "seeded": (_seeded, 32),
     "log": (_log, 8),
     "grid": (_grid, 8),
+    "acoustic": (_acoustic, 6),
     "faint": (_faint, 6),
     "array": (_array, 6),
     "spread": (_spread, 4),

@@ -193,7 +193,7 @@ def _best_shift(context: Any, vector: Any) -> Callable[..., Any]:
 
 
 def _instruction(builder: Any, text: str, constraints: str, pair: list[Any]) -> Any:
-    """Emit one instruction of assembly `text`, which makes a vector from a `pair` of vectors and has no other effect."""
+    """Emit one instruction of assembly `text`, which makes a vector from a `pair` of them and does nothing else."""
     binding.initialize_native_asmparser()
     kind = ir.FunctionType(pair[0].type, [each.type for each in pair])
     result = builder.asm(kind, text, constraints, pair, side_effect=False)

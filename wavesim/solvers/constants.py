@@ -142,6 +142,7 @@ class Costs:
     grid_array_source: float = 0.00012  # for each element of a source array
     grid_series: float = 1.1e-06  # for each step of each stencil of the source
     fd_step: float = 2.8e-09  # for each cell
+    fd_fluid_step: float = 1.2e-09  # if they are all fluid
     fourier_step: float = 7.7e-08
     mesh_loop: float = 0.099
     mesh_sampling: float = 1.8e-06  # for each node in a gridded model

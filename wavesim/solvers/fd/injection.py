@@ -33,7 +33,9 @@ class Injection(NamedTuple):
     weight: Array
 
 
-def injection_of(source: Stencils, series: FloatArray, steps: int, dtype: np.dtype) -> tuple[Injection, Array, int, int]:
+def injection_of(
+    source: Stencils, series: FloatArray, steps: int, dtype: np.dtype
+) -> tuple[Injection, Array, int, int]:
     """Pack the `source`'s stencils and `series` (steps, stencils) for the kernels, which take `steps` at once.
 
     Also return the injection's box as (steps, fields, strips, rows, 16), its first strip, and its first row.

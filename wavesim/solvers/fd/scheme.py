@@ -159,7 +159,10 @@ class FiniteDifferences(Scheme):
         along_x, along_z = self._weight_sizes
         (x_ringing, x_damping), (z_ringing, z_damping) = terms(grid.x, along_x, 1.0), terms(grid.z, along_z, down)
         # One of the nodes between the side layers stands for them all.
-        x_ringing, x_damping = np.append(x_ringing[x_damping > 0], x_ringing.max()), np.append(x_damping[x_damping > 0], 0)
+        x_ringing, x_damping = (
+            np.append(x_ringing[x_damping > 0], x_ringing.max()),
+            np.append(x_damping[x_damping > 0], 0),
+        )
         speed = np.reshape(across, (-1, 1))
         ringing, damping = speed**2 * x_ringing + z_ringing[..., None], speed * x_damping + z_damping[..., None]
         longest = 2 / (damping + np.sqrt(damping**2 + 4 * ringing)).max()
@@ -185,8 +188,12 @@ class FiniteDifferences(Scheme):
         return physics.fields + physics.memory_variables + (2 if physics.coupled else 0) + model + 0.5
 
     def seconds_per_step(self, physics: Physics, rock: Rock, grid: StaggeredGrid) -> float:
-        work = (1 if physics.psv else 0.5) * (0.6 + 0.1 * _pairs(self.waves)) * (0.7 + 0.3 * physics.mechanisms)
-        return grid.cells * COSTS.fd_step * work * (2 if rock.is_tilted else 1 if rock.is_flat else 1.4)
+        work = grid.cells * (0.6 + 0.1 * _pairs(self.waves)) * (0.7 + 0.3 * physics.mechanisms)
+        if all(each.is_fluid for each in rock.extremes.stiffnesses):
+            return work * COSTS.fd_fluid_step
+        return (
+            work * COSTS.fd_step * (1 if physics.psv else 0.5) * (2 if rock.is_tilted else 1 if rock.is_flat else 1.4)
+        )
 
     def details(self) -> dict[str, Any]:
         return {"order": 2 * _pairs(self.waves)}

@@ -131,10 +131,10 @@ def advance(
 ) -> None:
     """Advance the finite-difference wavefield by `stride` time steps for each row of `out`, and record the receivers.
 
-    `out` is (samples, receiver stencils), and `done` steps have been taken so far. `x` and `z` are the absorbing layers.
-    Every thread runs this function, and `tiling.counters` must start at zero. Each pass is a list of tasks: the tiles,
-    and then the batches of receivers. They are handed out in order, so a thread waits only for work that another has
-    begun. The first tile starts when the pass before has ended, and prepares its own pass for the others.
+    `out` is (samples, receiver stencils), and `done` steps have been taken so far. `x` and `z` are the absorbing
+    layers. Every thread runs this function, and `tiling.counters` must start at zero. Each pass is a list of tasks: the
+    tiles, and then the batches of receivers. They are handed out in order, so a thread waits only for work that another
+    has begun. The first tile starts when the pass before has ended, and prepares its own pass for the others.
     """
     flushed, counters, columns = flush_denormals(True), tiling.counters, len(wave.fields)
     per_step, at_once = COUPLED_PARTS if rock.coupling_slot else UNCOUPLED_PARTS, tiling.at_once

@@ -111,7 +111,7 @@ class _PointGroup:
         return np.broadcast_to(voigt(stiffness, False, tilt), (len(self.points), len(omega), 3, 3))
 
     def _stiffness(self, frequency: Array) -> tuple[Stiffness, FloatArray]:
-        """Return the stiffness at each point and `frequency` [Hz], and each point's tilt, as `Rock.stiffness_of` does."""
+        """Return the stiffness at each point and `frequency` [Hz], and the tilts, as `Rock.stiffness_of` does."""
         numbers, which = np.unique(self.media, return_inverse=True)
         stiffness, tilt = self.sampler.rock.rock.stiffness_of(numbers, frequency)
         return select_media(stiffness, which), tilt[which]

@@ -23,7 +23,7 @@ Lengthening their step (`relaxation_step`) makes them exact at one frequency wc.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
@@ -59,6 +59,12 @@ class LeapfrogTimeAxis(TimeAxis):
         # The spectra fade out as if at most every second step were sampled, so the blur is at least that long.
         samples += 2 * _SPARE_SAMPLES if stride == 1 else _SPARE_SAMPLES
         last = max(start + samples * stride * dt, waves.pulse.end)
+        return cls._spanning(dt, stride, samples, start, last)
+
+    @classmethod
+    @lru_cache(maxsize=4)  # A shot's direct wave, and often the next shot, can use the same transforms.
+    def _spanning(cls, dt: float, stride: int, samples: int, start: float, last: float) -> "LeapfrogTimeAxis":
+        """Build the time axis whose transform covers the times from `start` to `last` [s]."""
         return cls(dt, stride, samples, DampedTransform.spanning(start, last, stride * dt, PERIODS, NEPERS))
 
     def true_frequency(self, omega: Array) -> Array:

@@ -126,8 +126,16 @@ class Pulse:
         At this frequency the error equals its RMS over the band, weighted by the power spectrum of the wavelet's time
         derivative.
         """
-        frequency, weights = self.error_spectrum
-        return float(frequency[-1] * (weights @ (frequency / frequency[-1]) ** (2 * power)) ** (0.5 / power))
+        if power not in self._for_errors:  # The planners ask for it at every trial spacing.
+            frequency, weights = self.error_spectrum
+            mean = weights @ (frequency / frequency[-1]) ** (2 * power)
+            self._for_errors[power] = float(frequency[-1] * mean ** (0.5 / power))
+        return self._for_errors[power]
+
+    @cached_property
+    def _for_errors(self) -> dict[float, float]:
+        """The results of `frequency_for_errors` so far, by power."""
+        return {}
 
     def lowest_frequency(self, fraction: float) -> float:
         """Return the frequency [Hz] below which the wavelet has this `fraction` of its L2 norm."""
@@ -141,9 +149,14 @@ class Pulse:
         The trace's power spectrum is taken as the wavelet's times frequency, as for the particle velocity from a line
         source.
         """
+        from_top = self._energy_from_top
+        return float(self.amplitude_spectrum[0][-1 - from_top.searchsorted(fraction**2 * from_top[-1], "right")])
+
+    @cached_property
+    def _energy_from_top(self) -> FloatArray:
+        """The running sum of a trace's power spectrum, from the highest frequency down."""
         frequency, magnitude = self.amplitude_spectrum
-        above = np.cumsum((frequency * magnitude**2)[::-1])[::-1]
-        return float(frequency[np.flatnonzero(above > fraction**2 * above[0])[-1]])
+        return np.cumsum((frequency * magnitude**2)[::-1])
 
 
 def recorded_pulse(wavelet: Wavelet, interval: float) -> Pulse:

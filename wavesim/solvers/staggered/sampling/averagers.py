@@ -82,7 +82,9 @@ class LineAverager:
         index = np.minimum(first[:, None] + np.arange((last - first).max() + 2), len(edges) + 1)
         steps = FILTER.step((nodes[:, None] - np.concatenate([[-np.inf], edges, [np.inf]])[index]) / spacing)
         node, place = np.nonzero(values := -np.diff(steps))
-        weights = scipy.sparse.csr_array((values[node, place], (node, index[node, place])), (len(nodes), len(edges) + 1))
+        weights = scipy.sparse.csr_array(
+            (values[node, place], (node, index[node, place])), (len(nodes), len(edges) + 1)
+        )
         return cls(weights, weights, np.searchsorted(edges, nodes, "right"))
 
     def average(self, values: Array, sided: bool) -> Array:

@@ -157,7 +157,10 @@ def _merged_by_rock(mixture: Mixture, layered: LayeredModel) -> Mixture:
     if len(set(alike)) == count:
         return mixture
     merge = scipy.sparse.csr_array((np.ones(count), (np.arange(count), alike)), shape=(count, count))
-    return replace(mixture, weights=mixture.weights @ merge, sided=mixture.sided @ merge)
+    weights = mixture.weights @ merge
+    return replace(
+        mixture, weights=weights, sided=weights if mixture.sided is mixture.weights else mixture.sided @ merge
+    )
 
 
 def _equivalent_stiffness(mixture: Mixture, pairs: PairAverager, layers: Matrix, lifted: bool = True) -> Matrix:

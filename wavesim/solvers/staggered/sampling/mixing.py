@@ -79,6 +79,8 @@ def mix(
     stagger = STAGGER[field]
     x = np.zeros(1) if layered.is_flat else grid.x.positions(stagger[0])
     z = grid.z.positions(stagger[1])
+    if not layered.interfaces:
+        return _unmixed(np.zeros((len(z), 1), np.uint8), 1)
     interfaces = (
         layered.interfaces if layered.is_flat else [each.between(*grid.x.domain) for each in layered.interfaces]
     )
@@ -96,20 +98,25 @@ def mix(
     near = _NearNodes(*map(np.concatenate, zip(*parts, strict=True)))
     nodes = np.flatnonzero(np.bincount(near.nodes))
     host, is_fluid = layer.ravel()[nodes].astype(int), layered.is_fluid()
-    sharp = _sparse(np.arange(len(nodes)), host, np.ones(len(nodes)), (len(nodes), len(is_fluid)))
     if not len(nodes):
-        return Mixture(layer, nodes, sharp, sharp, np.zeros(0), np.zeros(0, bool))
+        return _unmixed(layer, len(is_fluid))
     place, index = np.searchsorted(nodes, near.nodes), near.interface
     filtered = near.filtered - (host[place] > index)
     slips = (is_fluid[1:] != is_fluid[:-1])[index]
 
     # The fraction below an interface is taken from the layer above it and given to the layer below.
-    shape = len(nodes), len(interfaces)
-    exchange = scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(len(interfaces), len(is_fluid)))
-    weights = sharp + _sparse(place, index, filtered, shape) @ exchange
-    fractions = _sparse(place, index, filtered * ~slips, shape)
-    if stagger[1] == 0:
-        fractions, sharp = _keep_to_own_side(fractions, sharp, fluid_solids, nodes, len(x))
+    each_node, ones, shape = np.arange(len(nodes)), np.ones(len(nodes)), (len(nodes), len(is_fluid))
+    entries = (each_node, host, ones), (place, index, -filtered), (place, index + 1, filtered)
+    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+    sided = weights = _sparse(rows, columns, values, shape)
+    weights.eliminate_zeros()
+    if slips.any() or fluid_solids:
+        sharp = _sparse(each_node, host, ones, shape)
+        fractions = _sparse(place, index, filtered * ~slips, (len(nodes), len(interfaces)))
+        if stagger[1] == 0:
+            fractions, sharp = _keep_to_own_side(fractions, sharp, fluid_solids, nodes, len(x))
+        exchange = scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(len(interfaces), len(is_fluid)))
+        sided = (sharp + fractions @ exchange).tocsr()
 
     solid = ~is_fluid[host]
     if stagger[1]:  # A shear node is solid only if it lies between two rows that are.
@@ -118,11 +125,15 @@ def mix(
         for fluid_solid in np.flatnonzero(np.diff(is_fluid)):
             depth = interfaces[fluid_solid].depth(x[columns])
             solid &= (row_depths[rows] >= depth) | (row_depths[rows + 1] < depth) | seams[fluid_solid, columns]
-    direction = np.zeros(len(nodes), complex)
-    np.add.at(direction, place, near.direction)
+    direction = np.bincount(place, near.direction.real) + 1j * np.bincount(place, near.direction.imag)
     direction[place[slips]] = 1
-    sided = (sharp + fractions @ exchange).tocsr()
-    return Mixture(layer, nodes, weights.tocsr(), sided, np.angle(direction) / 2, solid)
+    return Mixture(layer, nodes, weights, sided, np.angle(direction) / 2, solid)
+
+
+def _unmixed(layer: IntArray, layers: int) -> Mixture:
+    """Return the `Mixture` of nodes that each lie well inside one `layer`, in a model with so many `layers`."""
+    none = scipy.sparse.csr_array((0, layers))
+    return Mixture(layer, np.zeros(0, int), none, none, np.zeros(0), np.zeros(0, bool))
 
 
 def _sparse(rows: IntArray, columns: IntArray, values: FloatArray, shape: tuple[int, int]) -> scipy.sparse.csr_array:
