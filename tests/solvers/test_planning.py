@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pytest
 from helpers import HARD, SHALE, WATER, A, B, shot, stack
 
@@ -88,3 +89,19 @@ def test_impossible_runs_are_refused_before_computing(build, words):
     with pytest.raises(ws.InputError) as error:
         ws.plan(build())
     assert words in str(error.value)
+
+
+def _beds_with_gas(has_beds):
+    """A pocket of slow gas sand, alone in uniform rock or among many faulted beds of faster rock."""
+    column, row = np.meshgrid(np.arange(150), np.arange(90), indexing="ij")
+    vp = 3000 * np.where((column // 3 + row // 2) % 2 * has_beds, 1.15, 1.0)
+    vp[np.hypot(column - 75, 3 * (row - 60)) < 12] = 1400
+    model = ws.Model(grid={"dx": 10.0, "dz": 10.0, "vp": vp, "vs": vp / 1.8, "density": 2200.0})
+    return shot(model, "force_z", x=300, z=20, offset=[300, 900], depth=20, end=0.9, method="fd")
+
+
+@pytest.mark.filterwarnings("ignore::wavesim.AccuracyWarning")
+def test_one_echo_among_many_needs_a_less_fine_grid_than_when_it_is_alone():
+    alone, among_many = (ws.plan(_beds_with_gas(each)).details["dx"] for each in (False, True))
+    # Its own error may grow by 2 / 0.75, and goes as at least the square of the spacing.
+    assert 1.15 * alone < among_many < np.sqrt(2 / 0.75) * alone

@@ -9,7 +9,7 @@ from helpers import HARD, ROOT, SHALE, WATER, A, B, by, by_reflectivity, misfit,
 import wavesim as ws
 from validation.accuracy import random_ground
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.sem import solver
+from wavesim.solvers.sem import points, solver
 from wavesim.solvers.sem.meshing.mesher import Mesher
 
 SOFT = {"vp": 1600, "vs": 400, "density": 1700}
@@ -321,3 +321,20 @@ def test_marmousi_agrees_with_finite_differences(data):
 def test_a_receiver_on_a_dipping_interface_is_in_the_layer_below_however_its_depth_was_rounded():
     flat = sem(stack((A, 150), HARD), depth=150, offset=np.arange(100.0, 260, 20), end=0.35, components=["pressure"])
     assert turned_misfit(flat, 23) < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::wavesim.AccuracyWarning")
+@pytest.mark.parametrize("is_fluid", [False, True])
+def test_points_in_different_cells_are_read_together_as_they_are_alone(is_fluid, monkeypatch):
+    vp, density, q = np.random.default_rng(0).uniform([1900, 1800, 20], [2300, 2400, 60], (12, 8, 3)).transpose(2, 0, 1)
+    cells = {"vp": vp, "density": density, "q_dilatation": q, "vs": 0.0 if is_fluid else vp / 1.8}
+    run = ws.Run(
+        model=ws.Model(grid={"dx": 25.0, "dz": 25.0, **cells}, attenuation={"frequency": 12}),
+        source=ws.Source(kind="explosion", x=40, z=30, array={"dx": [0, 14, 28, 42]}, wavelet=ws.Ricker(frequency=12)),
+        receivers=ws.Receivers(x=np.linspace(5, 270, 12), z=160, components=["pressure", "vx"]),
+        recording=ws.Recording(end=0.25, interval=0.004),
+        solver=ws.Solver(method="sem", tolerance=0.05),
+    )
+    together = ws.simulate(run)
+    monkeypatch.setattr(points, "_POINTS_AT_ONCE", 1)
+    assert worst_misfit(together, ws.simulate(run)) < 1e-4

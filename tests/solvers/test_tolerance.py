@@ -9,7 +9,7 @@ from helpers import HARD, WATER, A, B, by, by_reflectivity, shot, stack, worst_m
 
 import wavesim as ws
 from validation import calibrate, tolerance
-from validation.accuracy import random_ground, random_sections
+from validation.accuracy import random_cells, random_ground, random_sections
 from validation.calibration import fitting
 from wavesim.solvers import constants
 from wavesim.solvers.error_budget import ErrorBudget
@@ -157,3 +157,9 @@ def test_a_strain_in_a_thin_stiff_bed_meets_it(kind, z, depth):
 def test_the_mesh_takes_a_thin_row_for_a_bed_at_a_source_of_strain(seed):
     found = tolerance.outcome(seed, 0.01, "sem")
     assert not found.warned and found.misfit < 0.5
+
+
+@pytest.mark.parametrize("seed", [3, 6, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 18))])
+def test_grids_with_many_contrasts_meet_the_tolerance(seed):
+    ((misfit, window, is_warned),) = random_cells.measure(seed)
+    assert misfit < 0.01 and window < 0.05 and not is_warned

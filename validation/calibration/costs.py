@@ -81,7 +81,7 @@ def _grid(seed: int, vs_over_vp: float = 0.5) -> ws.Run:
 def _acoustic(seed: int) -> ws.Run:
     """Return a random run for timing on a gridded fluid, with short enough waves that its time goes into stepping."""
     run = _grid(seed, vs_over_vp=0)
-    wavelet = ws.Ricker(frequency=3 * run.source.wavelet.frequency)
+    wavelet = ws.Ricker(frequency=30 + 5 * seed)
     return run.replace(source=run.source.replace(wavelet=wavelet), recording=run.recording.replace(interval=0.001))
 
 

@@ -6,5 +6,6 @@ kernel_cache, source_key   compiled kernels on disk, filed under a hash of their
 threads                    running a kernel on numba's thread pool
 simd, complex_simd, lanes  real and complex SIMD vectors, and arrays laid out for them
 intrinsics                 atomic counters, prefetches and other instructions that numba lacks
+references                 passing many arrays between compiled functions as one address
 notices                    messages about compiling
 """

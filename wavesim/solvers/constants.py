@@ -131,33 +131,33 @@ class Costs:
     in single precision.
     """
 
-    command: float = 2.0  # to start, load the kernels, and write a gather and its picture
-    frame: float = 0.018  # to draw a snapshot of one field
-    layer: float = 0.00058  # to plan for one layer, by any method
-    grid_loop: float = 0.038  # to set up a time loop on a staggered grid
-    grid_sampling: float = 9.4e-07  # for each cell of a gridded model and of the solver's grid
-    dip_sampling: float = 4.9e-05  # for each column of each interface, where layers are not flat
-    grid_reading: float = 6.2e-07  # for each sample of each trace
-    grid_depth: float = 0.0011  # for each component at each depth of the receivers
-    grid_array_source: float = 0.00012  # for each element of a source array
-    grid_series: float = 1.1e-06  # for each step of each stencil of the source
-    fd_step: float = 2.8e-09  # for each cell
-    fd_fluid_step: float = 1.2e-09  # if they are all fluid
-    fourier_step: float = 7.7e-08
-    mesh_loop: float = 0.099
-    mesh_sampling: float = 1.8e-06  # for each node in a gridded model
-    mesh_reading: float = 1e-06
-    mesh_array_source: float = 6.2e-05
-    mesh_series: float = 2.6e-07
-    mesh_step: float = 2e-09
-    mesh_sponge: float = 4e-11  # for each pair of nodes across a sponge
-    reflectivity_shot: float = 0.014
-    reflectivity_frequency: float = 0.00018
-    reflectivity_layer: float = 1.3e-08  # for each frequency and wavenumber
-    reflectivity_trace: float = 3.8e-09
-    reflectivity_array_source: float = 0.00011
-    direct_line: float = 4.5e-07  # for each Hankel function of the direct wave, at each frequency and offset
-    direct_point: float = 3.5e-07  # for a point source's direct wave, at each frequency and offset
+    command: float = 2.7  # to start, load the kernels, and write a gather and its picture
+    frame: float = 0.039  # to draw a snapshot of one field
+    layer: float = 0.00042  # to plan for one layer, by any method
+    grid_loop: float = 0.034  # to set up a time loop on a staggered grid
+    grid_sampling: float = 9.5e-07  # for each cell of a gridded model and of the solver's grid
+    dip_sampling: float = 0.00011  # for each column of each interface, where layers are not flat
+    grid_reading: float = 4.3e-07  # for each sample of each trace
+    grid_depth: float = 8.1e-05  # for each component at each depth of the receivers
+    grid_array_source: float = 5.3e-05  # for each element of a source array
+    grid_series: float = 1.3e-06  # for each step of each stencil of the source
+    fd_step: float = 1.9e-09  # for each cell
+    fd_fluid_step: float = 1e-09  # if they are all fluid
+    fourier_step: float = 8.2e-08
+    mesh_loop: float = 0.08
+    mesh_sampling: float = 2e-06  # for each node in a gridded model
+    mesh_reading: float = 5e-07
+    mesh_array_source: float = 7.2e-05
+    mesh_series: float = 1.7e-07
+    mesh_step: float = 2.2e-09
+    mesh_sponge: float = 3.2e-11  # for each pair of nodes across a sponge
+    reflectivity_shot: float = 0.016
+    reflectivity_frequency: float = 0.00017
+    reflectivity_layer: float = 1.1e-08  # for each frequency and wavenumber
+    reflectivity_trace: float = 2.1e-09
+    reflectivity_array_source: float = 1.2e-05
+    direct_line: float = 6.9e-07  # for each Hankel function of the direct wave, at each frequency and offset
+    direct_point: float = 3.8e-07  # for a point source's direct wave, at each frequency and offset
 
 
 ROWS, CONTACTS, CROSSINGS, LEAKS = RowLaws(), ContactLaws(), CrossingLaws(), Leaks()

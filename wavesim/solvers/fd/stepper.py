@@ -209,7 +209,7 @@ class LeapfrogStepper:
         z = _z_sponge(grid.z, z_impedance * z_courant, dtype)
 
         at_once = math.ceil(time_axis.stride / math.ceil(time_axis.stride / _MOST_STEPS_AT_ONCE))
-        injection, *box = injection_of(source, series, at_once, dtype)
+        injection, box, column, row = injection_of(source, series, at_once, dtype)
         corrections = _corrections(operators.patches, nz) * z_courant
         starts = corrections.indptr[nz * np.arange(PSV_FIELDS)[:, None] + np.arange(nz + 1)].astype(np.int64)
         kinds = np.select(
@@ -219,7 +219,7 @@ class LeapfrogStepper:
         kinds[np.add.outer(source.row, np.arange(source.along_z.shape[1]))] = kernels.SPECIAL
         runs = np.array([without_source, _runs(kinds)])
         entries = corrections.indices.astype(np.int64), corrections.data.astype(dtype)
-        extras = kernels.Extras(runs, starts, *entries, *box)
+        extras = kernels.Extras(runs, starts, *entries, box, column, row)
 
         # The rows of a closure all depend on each other. Tiles start below the surface's, and lean past the others.
         pairs, closed = operators.differences.shape[1], {each.row: each.reach for each in layout.boundaries}

@@ -137,7 +137,7 @@ class _PointGroup:
         """
         if not self.is_fluid:
             return self._of_field(axis, factor)
-        density = np.real(self._stiffness(np.ones(1))[0].density).reshape(-1, 1, 1, 1, 1)
+        density = np.reshape(np.real(self._stiffness(np.ones(1))[0].density), (-1, 1, 1, 1, 1))
         patterns = self._strains(self.sampler.attenuation.frequency)[:, axis : axis + 1].real / density
         return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: _one_term(factor(omega)))
 

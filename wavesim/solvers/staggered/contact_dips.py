@@ -90,7 +90,7 @@ def _groups(x: FloatArray, z: FloatArray) -> list[IntArray]:
         return math.prod(len(_samples_round(each[points], 1 / _SAMPLES, _REACH + _HALO)[0]) for each in (x, z))
 
     order = np.argsort(z)
-    parts = np.split(order, [np.diff(z[order]).argmax() + 1]) if np.ptp(z) else [order]
+    parts: list[IntArray] = np.split(order, [np.diff(z[order]).argmax() + 1]) if np.ptp(z) else [order]
     return parts if 1.2 * sum(map(samples, parts)) < samples(order) else [order]
 
 
@@ -105,7 +105,7 @@ def _measure(rock: Rock, x: FloatArray, z: FloatArray, dx: float, dz: float) -> 
     (sizes, steps), doubled = np.zeros((2, *is_fluid.shape)), np.zeros(is_fluid.shape, complex)
     properties = log_properties(c, rock.source.is_sh)
     counts = [1] * len(properties)
-    if np.array_equal(*properties[-2:]):  # Isotropic rock has one modulus twice.
+    if np.array_equal(properties[-2], properties[-1]):  # Isotropic rock has one modulus twice.
         counts[-2:] = 2, 0
     for values, count in zip(properties, counts, strict=True):
         if count and np.ptp(values):

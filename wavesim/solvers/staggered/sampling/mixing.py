@@ -106,9 +106,8 @@ def mix(
 
     # The fraction below an interface is taken from the layer above it and given to the layer below.
     each_node, ones, shape = np.arange(len(nodes)), np.ones(len(nodes)), (len(nodes), len(is_fluid))
-    entries = (each_node, host, ones), (place, index, -filtered), (place, index + 1, filtered)
-    rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-    sided = weights = _sparse(rows, columns, values, shape)
+    at, of_layer = np.concatenate([each_node, place, place]), np.concatenate([host, index, index + 1])
+    sided = weights = _sparse(at, of_layer, np.concatenate([ones, -filtered, filtered]), shape)
     weights.eliminate_zeros()
     if slips.any() or fluid_solids:
         sharp = _sparse(each_node, host, ones, shape)
