@@ -186,7 +186,7 @@ class GriddedModel:
         """
         return self._statistics.slowest[int(sh)]
 
-    def scatterers_by_row(self, sh: bool) -> "Scatterers":
+    def scatterers_by_row(self, sh: bool) -> Scatterers:
         """Return a summary of the contrasts among the cells of each row, for SH waves if `sh` is true, else P-SV."""
         return Scatterers(self._statistics.strongest[int(sh)], self._statistics.energy)
 

@@ -158,11 +158,8 @@ class FiniteDifferences(Scheme):
 
         along_x, along_z = self._weight_sizes
         (x_ringing, x_damping), (z_ringing, z_damping) = terms(grid.x, along_x, 1.0), terms(grid.z, along_z, down)
-        # One of the nodes between the side layers stands for them all.
-        x_ringing, x_damping = (
-            np.append(x_ringing[x_damping > 0], x_ringing.max()),
-            np.append(x_damping[x_damping > 0], 0),
-        )
+        x_ringing, x_damping = np.append(x_ringing[x_damping > 0], x_ringing.max()), x_damping[x_damping > 0]
+        x_damping = np.append(x_damping, 0)  # This last entry stands for all the nodes between the side layers.
         speed = np.reshape(across, (-1, 1))
         ringing, damping = speed**2 * x_ringing + z_ringing[..., None], speed * x_damping + z_damping[..., None]
         longest = 2 / (damping + np.sqrt(damping**2 + 4 * ringing)).max()

@@ -193,9 +193,8 @@ class MeshPropagator:
             np.add.at(summed[:, :, :, :components], (group, lane), reading.patterns * weights)
             places = self.assembly.sweep_of[reading.row] * self.operator.blocks.shape[1] + block
             for at, forces in zip(first, np.moveaxis(summed, 1, -1), strict=True):
-                terms += [
-                    _SourceTerm(places[at], delays[at], *pair) for pair in zip(forces, factors[at].copy(), strict=True)
-                ]
+                pairs = zip(forces, factors[at].copy(), strict=True)
+                terms += [_SourceTerm(places[at], delays[at], *pair) for pair in pairs]
         terms.sort(key=lambda term: term.place)
 
         def spectra_of(chosen: slice) -> ComplexArray:

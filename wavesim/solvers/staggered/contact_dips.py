@@ -96,12 +96,13 @@ def _groups(x: FloatArray, z: FloatArray) -> list[IntArray]:
 
 def _measure(rock: Rock, x: FloatArray, z: FloatArray, dx: float, dz: float) -> ContactDips:
     """Measure the contacts round the points (`x`, `z`) [m] in `rock` that is not flat, as `contact_dips` describes."""
-    reach, halo = _REACH, _HALO
-    (across, column), (down, row) = (_samples_round(each, h / _SAMPLES, reach + halo) for each, h in ((x, dx), (z, dz)))
+    (across, column), (down, row) = (
+        _samples_round(each, h / _SAMPLES, _REACH + _HALO) for each, h in ((x, dx), (z, dz))
+    )
     across, down = np.meshgrid(across, down, indexing="ij", sparse=True)
     c = rock.stiffness_at(across, np.maximum(down, 1e-9 * dz) if rock.has_free_top else down)
     is_fluid = c.c55 == 0
-    at_floor = _grown(is_fluid, 2 * halo) & _grown(~is_fluid, 2 * halo)
+    at_floor = _grown(is_fluid, 2 * _HALO) & _grown(~is_fluid, 2 * _HALO)
     (sizes, steps), doubled = np.zeros((2, *is_fluid.shape)), np.zeros(is_fluid.shape, complex)
     properties = log_properties(c, rock.source.is_sh)
     counts = [1] * len(properties)
@@ -110,25 +111,25 @@ def _measure(rock: Rock, x: FloatArray, z: FloatArray, dx: float, dz: float) -> 
     for values, count in zip(properties, counts, strict=True):
         if count and np.ptp(values):
             along_x, along_z = (
-                scipy.ndimage.gaussian_filter(values - values.flat[0], _SMOOTHING, order, mode="nearest", radius=halo)
+                scipy.ndimage.gaussian_filter(values - values.flat[0], _SMOOTHING, order, mode="nearest", radius=_HALO)
                 for order in ((1, 0), (0, 1))
             )
             sizes += count * (along_x**2 + along_z**2)
-            steps = np.maximum(steps, scipy.ndimage.morphological_gradient(values, 2 * halo))
+            steps = np.maximum(steps, scipy.ndimage.morphological_gradient(values, 2 * _HALO))
             doubled += count * (along_z / dz - 1j * along_x / dx) ** 2
     sizes = np.sqrt(sizes) * ~at_floor
     if not sizes.any():
         return ContactDips(*np.zeros((4, len(x))))
-    cells = np.arange(-reach, reach + 1) / _SAMPLES
+    cells = np.arange(-_REACH, _REACH + 1) / _SAMPLES
     weights = (1 + cells[:, None] ** 2 + cells**2) ** -1.5 / (2 * _SAMPLES)
     # Every point has its whole reach of samples round it, so a circular convolution will do.
     shape = [scipy.fft.next_fast_len(each) for each in sizes.shape]
     doubled[doubled == 0] = 1
     spectra = scipy.fft.fft2([sizes * (1 + 1j * steps), doubled * (sizes / np.abs(doubled))], shape)
-    total, direction = scipy.fft.ifft2(spectra * scipy.fft.fft2(weights, shape))[:, column + reach, row + reach]
+    total, direction = scipy.fft.ifft2(spectra * scipy.fft.fft2(weights, shape))[:, column + _REACH, row + _REACH]
     strength, step = total.real, np.maximum(total.imag, 0) / np.maximum(total.real, 1e-9)
     is_turned = np.abs(direction) - direction.real > 2 * _LEAST_TURN * strength + 1e-9
-    is_turned &= ~_grown(at_floor, 2 * (reach - halo) + 1)[column, row]
+    is_turned &= ~_grown(at_floor, 2 * (_REACH - _HALO) + 1)[column, row]
     dip = np.angle(direction) / 2 * is_turned
     if is_turned.any() and rock.layers_are_exact:
         dip[is_turned] = _interface_dips(rock, x[is_turned], z[is_turned], dip[is_turned], max(dx, dz))

@@ -62,7 +62,8 @@ class CellScattering:
         self._slowness = np.minimum(slowness, (ratios / rock.slowest).max())
         self.depths = np.linspace(*setup.rock.cells.down, len(slowness))  # [m] of the rows
         legs = (np.abs(self.depths - self.depths.clip(z.min(), z.max())) for z in (setup.geometry.elements.z, setup.z))
-        energy = rows.scatterers.energy / (sum(legs) + setup.wavelength)
+        energy = rows.scatterers.energy if rows.scatterers.energy.any() else np.ones_like(self._steps)  # as for Q alone
+        energy = energy / (sum(legs) + setup.wavelength)
         self._shares = energy / np.maximum(energy.sum(axis=1, keepdims=True), 1e-30)
 
     def allows(self, axis: int, spacing: Values) -> bool:
