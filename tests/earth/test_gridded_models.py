@@ -1,6 +1,7 @@
 """Grids of properties: their physics against layers, and their checks."""
 
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -188,3 +189,13 @@ def test_what_needs_layers_or_lies_off_the_grid_is_refused():
             build()
     with pytest.raises(ws.InputError, match="z = 400 is outside the 3 x 60 grid, 0 to 295"):
         shot(model, depth=400)
+
+
+def test_a_grid_given_as_a_dict_is_copied_once():
+    vp = np.full((4000, 2500), 2000, np.float32)
+    tracemalloc.start()
+    model = ws.Model(grid={"dx": 2.0, "dz": 2.0, "vp": vp, "vs": 1000.0, "density": 2000.0})
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert vp.nbytes < peak < 2 * vp.nbytes
+    assert type(model.grid.properties) is dict and not np.shares_memory(model.grid.properties["vp"], vp)

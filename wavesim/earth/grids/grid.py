@@ -100,6 +100,10 @@ class _StatedAxis(Spec):
     fast_axis: FastAxis | None = None
 
 
+class _Converted(dict[str, Any]):
+    """A grid's properties, already copied and in SI. pydantic validates a `Grid` twice if it is given as a dict."""
+
+
 class Grid(Spec):
     """Material properties on a regular grid, for `Model(grid=...)`.
 
@@ -168,7 +172,7 @@ class Grid(Spec):
 
         Speeds that look like ft/s raise a warning, and a message for the user is stored if an array looks transposed.
         """
-        if not isinstance(values, Mapping):
+        if not isinstance(values, Mapping) or isinstance(values.get("properties"), _Converted):
             return build(values)
         rest = {key: value for key, value in values.items() if key not in Material.model_fields}
         units, kept = rest.pop("units", {}), rest.pop("properties", {})
@@ -186,7 +190,7 @@ class Grid(Spec):
         if fresh := [key for key in properties if key in values]:  # The rest were checked when they were first given.
             stated = {key for key in fresh if isinstance(values[key], Mapping) and "units" in values[key]}
             _warn_of_suspect_values(properties, [key for key in fresh if key not in units and key not in stated])
-        grid = build(rest | shape | {"properties": properties})
+        grid = build(rest | shape | {"properties": _Converted(properties)})
         doubts = {
             key: transposition_note(np.asarray(each), axes[key]) for key, each in properties.items() if np.ndim(each)
         }
