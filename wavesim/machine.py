@@ -21,7 +21,6 @@ import psutil
 from wavesim.errors import InputError
 
 _ROOT = Path("/")
-_TRIFLE = 4e6  # bytes that are not worth the millisecond that it takes to read the limits
 _NO_LIMIT = 2**62  # cgroup v1 gives a number above this
 # For cgroup v2 and v1: the limit's file, the usage's file, and the prefix of a group's totals in memory.stat.
 _MEMORY_FILES = (("memory.max", "memory.current", ""), ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"))
@@ -63,7 +62,7 @@ def require_memory(needed: float, what: str, advice: str, key: str = "solver") -
 
     The message reads "`key`: `what` need ... of memory and ... is free; `advice`".
     """
-    if needed > _TRIFLE and needed > (free := _least_free_memory()).size:
+    if needed > (free := _least_free_memory()).size:
         sizes = f"{_format_bytes(needed)} of memory and {_format_bytes(free.size)} is free"
         if free.limit:
             sizes, advice = f"{sizes} under {free.limit}", f"{advice}; or raise that limit"

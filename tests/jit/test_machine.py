@@ -184,7 +184,8 @@ SUM_OF_LANES = """
     from wavesim.solvers.fd.kernels import Probes
     from wavesim.solvers.fd.small import record
     at, out = np.zeros(1, int), np.zeros(1)
-    record(np.ones((1, 1, 1, LANES)), Probes(at, at, at, np.ones((1, 1)), np.ones((1, 1, LANES))), out)
+    first_strip = np.eye(1, 3)[..., None] * np.ones(LANES)  # A probe spans three strips.
+    record(np.ones((3, 1, 1, LANES)), Probes(at, at, at, np.ones((1, 1)), first_strip), out)
     print(out[0], len(record.stats.cache_hits))
 """
 

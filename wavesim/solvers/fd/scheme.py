@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import scipy.ndimage
 
-from wavesim.arrays import FloatArray, Values
+from wavesim.arrays import FloatArray
 from wavesim.jit.lanes import LANES
 from wavesim.problem.rock.base import Rock
 from wavesim.problem.shot_setup import ShotSetup
@@ -29,7 +29,7 @@ from wavesim.solvers.staggered.cfl import Magnitudes, highest_frequency
 from wavesim.solvers.staggered.closure import Closure
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor, surface_wavenumber
 from wavesim.solvers.staggered.fluid_solid import slip_patch, staggered_weights
-from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
+from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
 from wavesim.solvers.staggered.sampled_model import GridLayout, Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
@@ -118,9 +118,7 @@ class FiniteDifferences(Scheme):
 
         patches, pairs = self.operators(model.layout).patches, _pairs(self.waves)
         step = 2 / highest_frequency(model, Magnitudes(across, down, patches, pairs, pairs))
-        # A mode feels the rock in all the rows that a stencil joins.
-        speeds = scipy.ndimage.maximum_filter1d(fastest_in_sponges(model), 2 * pairs + 1)
-        return self._stable_in_sponges(step, model.layout.grid, speeds, speeds / rows.heights_at())
+        return self._stable_in_sponges(step, model.layout.grid, fastest_in_sponges(model))
 
     def estimated_cfl_limit(self, rock: Rock) -> float:
         """Estimate the longest stable time step [s] by the textbook CFL formula, for the earth model's top speed v.
@@ -134,7 +132,7 @@ class FiniteDifferences(Scheme):
         for boundary in self.boundaries(grid, self.grid_plan.closed):  # A closure's weights are larger.
             for matrix in boundary.closure.derivatives:
                 along_z = max(along_z, np.linalg.norm(np.abs(matrix), 2) / (2 * grid.z.spacing))
-        return self._stable_in_sponges(1 / math.hypot(speed * along_x, down * along_z), grid, speed, down)
+        return self._stable_in_sponges(1 / math.hypot(speed * along_x, down * along_z), grid, (speed, down))
 
     @property
     def _weight_sizes(self) -> FloatArray:
@@ -142,28 +140,29 @@ class FiniteDifferences(Scheme):
         grid = self.grid_plan.grid
         return np.abs(self.differences) / [[grid.x.spacing], [grid.z.spacing]]
 
-    def _stable_in_sponges(self, step: float, grid: StaggeredGrid, across: Values, down: Values) -> float:
+    def _stable_in_sponges(self, step: float, grid: StaggeredGrid, speeds: tuple[float, float]) -> float:
         """Return a leapfrog time step [s], shorter than `step`, that is also stable in the grid's absorbing layers.
 
-        A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1, and each axis adds to
-        both terms. `step` is reduced until that holds at every node, and is then multiplied by a safety factor.
-        `across` [m/s] is each row's highest wave speed, and `down` is that over the row's relative height.
+        A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1. `step` is reduced
+        until that holds in the corners, where the layers of both axes act, and is then multiplied by a safety factor.
+        `speeds` [m/s] are the highest wave speeds along x and z.
         """
+        sponges = [AbsorbingLayer.along(axis, SPONGE) for axis in (grid.x, grid.z)]
+        axes = list(zip(sponges, (grid.x.spacing, grid.z.spacing), self._weight_sizes, speeds, strict=True))
 
-        def terms(axis: Axis, sizes: FloatArray, speed: Values) -> tuple[FloatArray, FloatArray]:
-            """Return one axis's parts of (w / 2)^2 and g / 2, for the magnitudes `sizes` [1/m] of its weights."""
-            sponge = AbsorbingLayer.along(axis, SPONGE)
-            rate = speed * sponge.stretch
-            return (rate * sizes.sum()) ** 2, rate * sponge.strength / (2 * axis.spacing)
+        def load(sponge: AbsorbingLayer, spacing: float, sizes: FloatArray, speed: float) -> float:
+            """Return one grid axis's part of the leapfrog stability measure (w dt / 2)^2 + g dt / 2, at its worst node.
 
-        along_x, along_z = self._weight_sizes
-        (x_ringing, x_damping), (z_ringing, z_damping) = terms(grid.x, along_x, 1.0), terms(grid.z, along_z, down)
-        x_ringing, x_damping = np.append(x_ringing[x_damping > 0], x_ringing.max()), x_damping[x_damping > 0]
-        x_damping = np.append(x_damping, 0)  # This last entry stands for all the nodes between the side layers.
-        speed = np.reshape(across, (-1, 1))
-        ringing, damping = speed**2 * x_ringing + z_ringing[..., None], speed * x_damping + z_damping[..., None]
-        longest = 2 / (damping + np.sqrt(damping**2 + 4 * ringing)).max()
-        return _SAFETY * min(step, float(longest))
+            w is the highest frequency at this wave `speed` [m/s], and g the damping rate of the absorbing layers
+            `sponge`. `sizes` are the absolute difference weights over the `spacing` [m]. The trial step dt is stable if
+            the parts of the two axes add up to 1 or less.
+            """
+            ringing = (speed * step * sizes.sum() * sponge.stretch) ** 2
+            return (ringing + speed * step / 2 / spacing * sponge.stretch * sponge.strength).max()
+
+        while sum(load(*axis) for axis in axes) > 1:
+            step *= 0.99
+        return _SAFETY * step
 
     def accurate_step(self) -> float:
         return accurate_step(self.waves)

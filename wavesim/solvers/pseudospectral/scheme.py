@@ -89,7 +89,7 @@ class Pseudospectral(Scheme):
         magnitudes = Magnitudes(across, down, slip_patches(model.layout), None, self._tti_weights.shape[1])
         rates = [highest_frequency(model, magnitudes)]
         rates += [float(model.entries(name).max()) for name in model.physics.rates()]
-        return _STABLE_RADIUS / max(*rates, _damping(grid) * float(fastest_in_sponges(model).max()))
+        return _STABLE_RADIUS / max(*rates, _damping(grid) * fastest_in_sponges(model)[0])
 
     def estimated_cfl_limit(self, rock: Rock) -> float:
         """Estimate the longest stable Runge-Kutta time step [s], before the model is sampled onto the grid.

@@ -103,12 +103,17 @@ def sponge_impedances(model: SampledModel) -> tuple[FloatArray, FloatArray]:
     return np.array([left.min(axis=1), right.min(axis=1)]), np.array([top.min(axis=0), bottom.min(axis=0)])
 
 
-def fastest_in_sponges(model: SampledModel) -> FloatArray:
-    """Return the highest unrelaxed wave speed [m/s] in each row's absorbing layers, for their stability limit."""
+def fastest_in_sponges(model: SampledModel) -> tuple[float, float]:
+    """Return two speeds [m/s] for the absorbing layers' stability limit: one for the x axis and one for the z axis.
+
+    The first is the highest unrelaxed wave speed, along either axis, in any of those layers. The second is the same,
+    but with each speed divided by its row's relative height, which is 1 unless the rows are stretched.
+    """
     left, right, top, bottom = (np.sqrt((c * buoyancy).max(axis=1)) for c, buoyancy in _in_sponges(model))
     speeds = np.maximum(left, right)
     speeds[: len(top)], speeds[-len(bottom) :] = top, bottom
-    return model.layout.speed * speeds.astype(float)
+    unit, heights = model.layout.speed, model.layout.grid.z.heights_at()
+    return unit * float(speeds.max()), unit * float(max(speeds / heights))
 
 
 def _in_sponges(model: SampledModel) -> Iterator[tuple[FloatArray, FloatArray]]:
