@@ -212,16 +212,4 @@ def _magnitude(sizes: FloatArray, axis: int, values: FloatArray, half: int) -> F
     """
     if values.shape[axis] == 1:
         return values * values.dtype.type(2 * sizes.sum())
-    pairs, count = len(sizes), values.shape[axis]
-    shape = list(values.shape)
-    shape[axis] += 2 * pairs
-    padded = np.zeros(shape, values.dtype)
-
-    def shifted(cells: int) -> FloatArray:
-        return padded[(slice(None),) * axis + (slice(pairs + cells, pairs + cells + count),)]
-
-    shifted(0)[:] = values
-    total, pair = np.zeros_like(values), np.empty_like(values)
-    for distance, size in enumerate(sizes.astype(values.dtype)):  # twice as quick as scipy.ndimage.correlate1d
-        total += np.multiply(np.add(shifted(half + distance), shifted(half - 1 - distance), pair), size, pair)
-    return total
+    return scipy.ndimage.correlate1d(values, np.append(sizes[::-1], sizes), axis, mode="constant", origin=-half)
